@@ -1,0 +1,1 @@
+"""The specification in software: configuration, formats, reference and golden models."""

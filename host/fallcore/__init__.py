@@ -1,0 +1,1 @@
+"""The host tools: recordings, training, evaluation, synthesis, driver, alerts and reports."""

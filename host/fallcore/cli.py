@@ -1,0 +1,71 @@
+"""The `fallcore` command: finds the sub-command and turns errors into exit statuses."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from fallcore_golden.errors import FallcoreError, MismatchError
+
+# Each is a module of `fallcore.commands` with `configure(parser)` and `run(args)`. Only the one
+# that was asked for is imported, which keeps start-up short.
+COMMANDS = {
+    "demo": "run the whole flow on a synthetic patient",
+    "inspect": "say how a recording was read",
+    "train": "make a patient's profile from recordings",
+    "run": "play recordings through the golden model or the RTL",
+    "evaluate": "score a preset or a method on a data set",
+    "generate": "write Verilog, C driver, constraints and build script",
+    "vectors": "write golden test vectors as hex files",
+    "synth": "count resources with Yosys",
+    "load": "upload a profile to a chip",
+    "status": "show a chip's state and counters",
+    "events": "save and acknowledge a chip's stored falls",
+    "monitor": "watch a chip and send alerts",
+    "report": "turn stored falls into a page for a physician",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise FallcoreError(f"{message} (see `{self.prog} --help`)")
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="fallcore", description="Generate and verify a wearable fall chip.")
+    parser.add_argument("--version", action="version", version=version("fallcore"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if argv and argv[0] == name:
+            module = importlib.import_module(f"fallcore.commands.{name}")
+            module.configure(command)
+            command.add_argument("--json", action="store_true", help="print JSON alone")
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+def _fail(cause: object, status: int) -> int:
+    print("fallcore:", " ".join(str(cause).splitlines()), file=sys.stderr)
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. The status is 0, 1 for a mismatch or 2 for a user's mistake."""
+    try:
+        args = _parse(sys.argv[1:] if argv is None else argv)
+        return args.run(args) or 0
+    except MismatchError as error:
+        return _fail(error, 1)
+    except FallcoreError as error:
+        return _fail(error, 2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 2)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)

@@ -1,0 +1,1 @@
+"""What drives the RTL and compares it with the golden model."""
