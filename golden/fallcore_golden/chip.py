@@ -1,0 +1,133 @@
+"""The whole chip in integers, a chunk of samples at a time."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import svm
+from .config import Config
+from .errors import FallcoreError
+from .extraction import Extractor, Signals
+from .formats import Bools, Ints, Saturation
+from .frames import Frames
+from .history import History
+from .profile import Profile, SvmModel
+from .record import Record
+from .store import Store
+from .vote import Vote
+
+
+@dataclass(frozen=True)
+class Event:
+    """An alarm, timed by the sample that caused it, from the first sample since reset."""
+
+    kind: Literal["risk", "fall"]
+    sample: int
+    time_s: float
+
+
+@dataclass(frozen=True)
+class Trace:
+    """All that one chunk caused. The arrays line up with `signals.decisions` or `.frames`."""
+
+    signals: Signals
+    profile: Profile | None
+    scores: Ints
+    """The predictor's score at each decision; empty while unarmed."""
+    risk: Bools
+    """Fall Risk after each decision."""
+    codes: Ints
+    candidates: Bools
+    confirm_scores: Ints
+    """The confirmer's score for each candidate; empty without a confirmer."""
+    falls: Bools
+    """Whether each frame ended in a fall."""
+    records: list[Record | None]
+    """For each fall, its record, or None if the store was full."""
+    saturation: Ints
+    """A mask of `Saturation` bits for each sample."""
+    events: list[Event]
+
+
+class GoldenChip:
+    """A chip just out of reset. Any division of the samples into chunks gives the same values."""
+
+    def __init__(self, config: Config, profile: Profile | None = None) -> None:
+        self.config = config
+        self.profile: Profile | None = None
+        self.store = Store(config)
+        self._extractor = Extractor(config)
+        self._vote = Vote()
+        self._frames = Frames(config)
+        self._history = History(config)
+        self._risk = False
+        if profile:
+            self.load(profile)
+
+    def load(self, profile: Profile) -> None:
+        """Make `profile` live from the next sample. Filters, vote and frames carry on."""
+        if profile.config.fingerprint != self.config.fingerprint:
+            raise FallcoreError(
+                f"the profile is for a chip with fingerprint {profile.config.fingerprint:08x}, "
+                f"not {self.config.fingerprint:08x}"
+            )
+        self.profile = profile
+
+    def feed(self, samples: ArrayLike) -> Trace:
+        """Take the next rows of x, y and z in counts."""
+        signals, profile = self._extractor.feed(samples), self.profile
+        saturation = signals.saturation.copy()
+
+        def score(model: SvmModel, features: Ints, at: Ints) -> Ints:
+            values, clipped = svm.scores(self.config, model, features)
+            saturation[at[clipped]] |= np.uint8(Saturation.SCALE)
+            return values
+
+        scores = confirm_scores = np.zeros(0, np.int64)
+        positive, above = np.zeros(len(signals.decisions), bool), np.zeros(len(signals.svs), bool)
+        if profile:
+            scores = score(profile.predictor, signals.features, signals.decisions)
+            positive, above = scores > 0, signals.svs > profile.threshold
+
+        levels = np.append(self._risk, self._vote.feed(positive))
+        self._risk = bool(levels[-1])
+        risk_by_sample = np.repeat(levels, np.diff([0, *signals.decisions, len(above)]))
+        codes, candidates = self._frames.feed(above, risk_by_sample)
+        falls = candidates.copy()
+        if profile and profile.confirmer:
+            features, at = signals.confirm_features[candidates], signals.frames[candidates]
+            confirm_scores = score(profile.confirmer, features, at)
+            falls[candidates] = confirm_scores > 0
+
+        self._history.feed(signals.median, signals.svs, risk_by_sample)
+        fell = (signals.first + signals.frames[falls]).tolist()
+        rose = (signals.first + signals.decisions[levels[1:] & ~levels[:-1]]).tolist()
+        rate = self.config.sample_rate_hz
+        events = [Event("risk", n, n / rate) for n in rose]
+        events += [Event("fall", n, n / rate) for n in fell]
+        return Trace(
+            signals=signals,
+            profile=profile,
+            scores=scores,
+            risk=levels[1:],
+            codes=codes,
+            candidates=candidates,
+            confirm_scores=confirm_scores,
+            falls=falls,
+            records=self._file(fell, codes[falls].tolist()),
+            saturation=saturation,
+            events=sorted(events, key=lambda event: event.sample),
+        )
+
+    def _file(self, samples: list[int], codes: list[int]) -> list[Record | None]:
+        if not samples or not self.profile:
+            return []
+        threshold, profile_id = self.profile.threshold, self.profile.id
+        return [
+            self.store.file(
+                self._history.rows(n), code=code, time=n, threshold=threshold, profile_id=profile_id
+            )
+            for n, code in zip(samples, codes, strict=True)
+        ]

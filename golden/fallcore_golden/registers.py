@@ -1,0 +1,142 @@
+"""The SPI address map: the one declaration behind the decoder, drivers, header and manual."""
+
+import enum
+from typing import Self
+
+CHIP_ID = 0xFA11
+MAP_VERSION = 1
+ADDRESS_BITS = 13
+WRITE = 1 << 15
+SPI_CLOCK_RATIO = 4
+"""SCK runs at most at the chip's clock divided by this."""
+
+
+class _Described(enum.IntEnum):
+    description: str
+
+    def __new__(cls, value: int, description: str = "") -> Self:
+        member = int.__new__(cls, value)
+        member._value_ = value
+        member.description = description
+        return member
+
+
+class Bits(_Described):
+    """Members are bit positions in one register."""
+
+    @property
+    def mask(self) -> int:
+        return 1 << self.value
+
+    @classmethod
+    def decode(cls, word: int) -> frozenset[Self]:
+        """The members that are set in `word`."""
+        return frozenset(member for member in cls if word & member.mask)
+
+
+class Space(_Described):
+    """Bits 14 and 13 of a command word."""
+
+    REGISTERS = 0, "Registers. A write is two words: the value's complement, then the value."
+    PROFILE = 1, "The spare profile bank; write only. Writing the last word asks for the commit."
+    STORE = 2, "Event records, each at (sequence · RECORD_WORDS) mod 2048; read only."
+
+
+class Status(Bits):
+    """The STATUS register: how things stand now."""
+
+    ARMED = 0, "A profile is live. Without one the chip raises no alarm."
+    FALL_RISK = 1, "The `fall_risk` pin."
+    FALL = 2, "The `fall` pin."
+    ALARM = 3, "The `alarm` pin."
+    UPLOADING = 4, "Profile words have been written and have not gone live."
+    COMMITTING = 5, "An upload is being checked, or waits for the gap between two samples."
+    SENSOR_FAULT = 6, "The sensor is silent, stuck or unplugged."
+    RECORD_READY = 7, "A record waits for its acknowledgement."
+    STORE_FULL = 8, "The next fall would get no record."
+
+
+class Flag(Bits):
+    """The FLAGS and IRQ_MASK registers: what has happened since the bit was last cleared."""
+
+    RESET = 0, "The chip was reset, and lost its profile and records."
+    RISK = 1, "Fall Risk rose."
+    FALL = 2, "A fall was counted."
+    CANCELLED = 3, "The patient's button stopped the alarm."
+    STORE_OVERFLOW = 4, "A fall found the store full."
+    PROFILE_LIVE = 5, "An upload went live."
+    UPLOAD_REJECTED = 6, "An upload failed its CRC, or was made for another chip."
+    PROFILE_UPSET = 7, "The live profile no longer matches its CRC. Load it again."
+    SPI_ERROR = 8, "A transfer was cut short or failed its check, and the rest was ignored."
+    SENSOR_FAULT = 9, "The sensor was at fault."
+    OVERRUN = 10, "A sample found the input queue full: a missed deadline."
+    SAMPLE_SATURATED = 11, "A filtered sample was at full scale."
+    FEATURE_SATURATED = 12, "A feature, or a value on the way to one, met its limit."
+    RATIO_SATURATED = 13, "A quotient met its limit. COV does so whenever the mean is near zero."
+    SCALE_SATURATED = 14, "A scaled feature was clipped to the SVM's range."
+
+
+class Control(Bits):
+    """The CONTROL register."""
+
+    SILENCE = 0, "Stop the alarm, without marking the fall as cancelled."
+
+
+DEFAULT_IRQ_MASK = sum(
+    flag.mask
+    for flag in (
+        Flag.RESET,
+        Flag.FALL,
+        Flag.CANCELLED,
+        Flag.STORE_OVERFLOW,
+        Flag.UPLOAD_REJECTED,
+        Flag.PROFILE_UPSET,
+        Flag.SENSOR_FAULT,
+        Flag.OVERRUN,
+    )
+)
+
+
+class Register(enum.IntEnum):
+    """Members are word addresses. Counters wrap. What cannot be read reads as zero."""
+
+    access: str
+    description: str
+
+    def __new__(cls, address: int, access: str = "", description: str = "") -> Self:
+        member = int.__new__(cls, address)
+        member._value_ = address
+        member.access = access
+        member.description = description
+        return member
+
+    ID = 0, "r", f"Always 0x{CHIP_ID:04X}."
+    VERSION = 1, "r", f"The version of this map: {MAP_VERSION}."
+    FINGERPRINT_HIGH = 2, "r", "The fingerprint of the chip's Config, bits 31 to 16."
+    FINGERPRINT_LOW = 3, "r", "The fingerprint, bits 15 to 0."
+    SAMPLE_RATE = 4, "r", "Samples a second."
+    RECORD_WORDS = 5, "r", "Length of an event record."
+    STATUS = 6, "r", "The status bits."
+    FLAGS = 7, "rw", "The flags. Writing 1 clears a flag."
+    IRQ_MASK = 8, "rw", "The flags that raise `irq`. With FALL, a waiting record raises it too."
+    PROFILE_ID_HIGH = 9, "r", "The live profile's CRC, bits 31 to 16."
+    PROFILE_ID_LOW = 10, "r", "The live profile's CRC, bits 15 to 0."
+    THRESHOLD = 11, "r", "The live profile's SVS threshold."
+    TIME_HIGH = 12, "r", "Samples processed since reset, bits 31 to 16."
+    TIME_LOW = 13, "r", "Samples processed since reset, bits 15 to 0."
+    RISKS = 14, "r", "Times that Fall Risk rose."
+    FALLS = 15, "r", "Falls, with or without a record."
+    STORED = 16, "r", "Records stored: the sequence number of the next."
+    OLDEST = 17, "rw", "The oldest waiting record's sequence number. Write it back to release it."
+    CANCELLED = 18, "r", "FALLS as it stood when the button last stopped the alarm."
+    CONTROL = 19, "w", "The control bits."
+    SAMPLE_X = 20, "w", "x of a sample, where the chip takes its samples over SPI."
+    SAMPLE_Y = 21, "w", "y of that sample."
+    SAMPLE_Z = 22, "w", "z of that sample. This write delivers it."
+
+
+BIT_FIELDS: dict[Register, type[Bits]] = {
+    Register.STATUS: Status,
+    Register.FLAGS: Flag,
+    Register.CONTROL: Control,
+}
