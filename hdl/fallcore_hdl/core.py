@@ -1,0 +1,212 @@
+"""The whole chip but its sensor front end: every block, wired together."""
+
+from amaranth import Module, Signal, Value, signed
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from fallcore_golden.config import Config
+from fallcore_golden.cycles import PINS, Probe
+from fallcore_golden.formats import STORE_WORDS
+from fallcore_golden.registers import Space
+
+from . import spi
+from .features import Features
+from .filters import Filters
+from .frames import Frames
+from .history import History
+from .ports import SAMPLE
+from .profile import ProfileBanks
+from .queue import Queue
+from .registers import HOST_SAMPLE, Registers
+from .scheduler import Scheduler
+from .store import Store
+from .svm import Svm
+from .ticks import Ticks
+from .vote import Vote
+
+TRACED = tuple(probe for probe in Probe if probe not in PINS)
+
+
+class Core(wiring.Component):
+    """Samples in, alarms out, and SPI for everything else.
+
+    It runs from the `sync` domain at `timing.minimum_clock_hz` or faster. The SPI pins are
+    synchronised here; all other inputs must be synchronous. A sample offered while `sample.ready`
+    is low sets the OVERRUN flag. `host_sample` carries writes to the SAMPLE registers, for a front
+    end to use. With `trace`, an output stream shows each probe; the logic is the same.
+    """
+
+    def __init__(self, config: Config, *, trace: bool = False) -> None:
+        self.config, self.traced = config, TRACED if trace else ()
+        probe = Out(stream.Signature(signed(32), always_ready=True))
+        super().__init__(
+            {
+                "sample": In(stream.Signature(SAMPLE)),
+                "sensor_fault": In(1),
+                "cancel": In(1),
+                "spi": In(spi.PINS),
+                "host_sample": Out(stream.Signature(HOST_SAMPLE, always_ready=True)),
+                "armed": Out(1),
+                "fall_risk": Out(1),
+                "fall": Out(1),
+                "alarm": Out(1),
+                "irq": Out(1),
+                **{f"trace_{name.name.lower()}": probe for name in self.traced},
+            }
+        )
+        self.queue = Queue(config)
+        self.filters = Filters(config)
+        self.features = Features(config)
+        self.svm = Svm(config)
+        self.vote = Vote()
+        self.frames = Frames(config)
+        self.history = History(config)
+        self.store = Store(config)
+        self.ticks = Ticks(config)
+        self.scheduler = Scheduler(self.features.program)
+        self.profile = ProfileBanks(config)
+        self.spi_target = spi.SpiTarget()
+        self.registers = Registers(config)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        for name, block in vars(self).items():
+            if isinstance(block, wiring.Component):
+                m.submodules[name] = block
+        self._wire_prediction(m)
+        self._wire_detection(m)
+        self._wire_status(m, self._wire_bus(m))
+        self._wire_trace(m)
+        return m
+
+    def _wire_prediction(self, m: Module) -> None:
+        scheduler, ticks, svm = self.scheduler, self.ticks, self.svm
+        wiring.connect(m, wiring.flipped(self.sample), self.queue.i)
+        wiring.connect(m, self.queue.o, self.filters.i)
+        wiring.connect(m, self.filters.o, self.features.i)
+        wiring.connect(m, scheduler.job, self.features.job)
+        wiring.connect(m, self.features.o, svm.i)
+        wiring.connect(m, svm.profile, self.profile.svm)
+        m.d.comb += [scheduler.due[name].eq(getattr(ticks, name)) for name, _ in scheduler.due.shape()]
+        m.d.comb += [
+            scheduler.waiting.eq(self.filters.o.valid),
+            scheduler.busy.eq(self.features.busy | svm.profile.busy),
+            ticks.advance.eq(scheduler.advance),
+            self.profile.boundary.eq(scheduler.idle),
+            self.profile.scrub.eq(scheduler.idle & scheduler.waiting),
+            svm.model.eq(scheduler.judging),
+            svm.enable.eq(self.profile.armed & (~scheduler.judging | self.frames.candidate)),
+            svm.o.ready.eq(1),
+            self.vote.i.valid.eq(svm.o.valid & ~scheduler.judging),
+            self.vote.i.payload.eq(svm.o.payload > 0),
+            self.armed.eq(self.profile.armed),
+            self.fall_risk.eq(self.vote.risk),
+        ]
+
+    def _wire_detection(self, m: Module) -> None:
+        scheduler, frames, history, store = self.scheduler, self.frames, self.history, self.store
+        wiring.connect(m, self.features.svs, frames.i)
+        wiring.connect(m, self.features.svs, history.svs)
+        wiring.connect(m, self.features.axes, history.axes)
+        wiring.connect(m, store.history, history.store)
+        confirmed = len(self.config.models) > 1
+        m.d.comb += [
+            frames.threshold.eq(self.profile.threshold),
+            frames.armed.eq(self.profile.armed),
+            frames.tick.eq(self.ticks.svs),
+            frames.risk.eq(self.vote.risk),
+            frames.end.eq(scheduler.close_frame),
+            scheduler.verdict.valid.eq(self.svm.o.valid if confirmed else 1),
+            scheduler.verdict.payload.eq(self.vote.i.payload if confirmed else frames.candidate),
+            history.risk.eq(self.vote.risk),
+            history.close.eq(scheduler.close_row),
+            store.i.valid.eq(scheduler.record),
+            store.i.payload.code.eq(frames.code),
+            store.i.payload.time.eq(self.ticks.time),
+            store.i.payload.threshold.eq(self.profile.threshold),
+            store.i.payload.profile.eq(self.profile.id),
+            scheduler.recorded.eq(store.i.ready),
+            self.fall.eq(scheduler.fall),
+        ]
+
+    def _wire_bus(self, m: Module) -> Value:
+        """Decode the three address spaces. Return a pulse for a write that has nowhere to go."""
+        bus, registers, upload = self.spi_target.bus, self.registers, self.profile.i
+        wiring.connect(m, wiring.flipped(self.spi), self.spi_target.pins)
+        wiring.connect(m, registers.acknowledge, self.store.acknowledge)
+        wiring.connect(m, registers.host_sample, wiring.flipped(self.host_sample))
+        in_profile = (bus.space == Space.PROFILE) & (bus.address < self.config.image_words)
+        in_store = (bus.space == Space.STORE) & (bus.address < STORE_WORDS)
+        m.d.comb += [
+            getattr(registers.bus, name).eq(getattr(bus, name))
+            for name in ("space", "address", "write", "write_data")
+        ]
+        m.d.comb += [
+            upload.valid.eq(bus.write & in_profile),
+            upload.payload.address.eq(bus.address),
+            upload.payload.word.eq(bus.write_data),
+            self.store.read.eq(bus.read & in_store),
+            self.store.read_address.eq(bus.address),
+            bus.read_data.eq(registers.bus.read_data),
+        ]
+        with m.If(in_store):
+            m.d.comb += bus.read_data.eq(self.store.read_data)
+        return bus.write & (bus.space != Space.REGISTERS) & ~in_profile
+
+    def _wire_status(self, m: Module, stray_write: Value) -> None:
+        registers, profile, store = self.registers, self.profile, self.store
+        status, events, reported = registers.status, registers.events, registers.reported
+        m.d.comb += [
+            status.armed.eq(profile.armed),
+            status.fall_risk.eq(self.fall_risk),
+            status.fall.eq(self.fall),
+            status.uploading.eq(profile.uploading),
+            status.committing.eq(profile.committing),
+            status.sensor_fault.eq(self.sensor_fault),
+            status.record_ready.eq(store.waiting),
+            status.store_full.eq(store.full),
+            events.risk.eq(self.vote.rose),
+            events.fall.eq(store.i.ready),
+            events.store_overflow.eq(store.overflow),
+            events.profile_live.eq(profile.went_live),
+            events.upload_rejected.eq(profile.rejected),
+            events.profile_upset.eq(profile.upset),
+            events.spi_error.eq(self.spi_target.error | stray_write),
+            events.sensor_fault.eq(self.sensor_fault),
+            events.overrun.eq(self.sample.valid & ~self.sample.ready),
+            events.sample_saturated.eq(self.filters.saturated),
+            events.feature_saturated.eq(self.features.saturated),
+            events.ratio_saturated.eq(self.features.ratio_saturated),
+            events.scale_saturated.eq(self.svm.saturated),
+            reported.profile_id.eq(profile.id),
+            reported.threshold.eq(profile.threshold),
+            reported.time.eq(self.ticks.time),
+            reported.falls.eq(store.falls),
+            reported.stored.eq(store.stored),
+            reported.oldest.eq(store.oldest),
+            registers.cancel.eq(self.cancel),
+            self.alarm.eq(registers.alarm),
+            self.irq.eq(registers.irq),
+        ]
+
+    def _wire_trace(self, m: Module) -> None:
+        if not self.traced:
+            return
+        framed = Signal()
+        m.d.sync += framed.eq(self.frames.end)
+
+        def passing(port: stream.Interface) -> tuple[Value, Value]:
+            return port.valid & port.ready, port.payload
+
+        sources = {
+            Probe.FILTERS: passing(self.filters.o),
+            Probe.SVS: passing(self.features.svs),
+            Probe.FEATURES: passing(self.features.o),
+            Probe.SVM: (self.svm.o.valid & self.svm.enable, self.svm.o.payload),
+            Probe.FRAMES: (framed, self.frames.code),
+            Probe.STORE: passing(self.store.written),
+            Probe.PROFILE: (self.profile.went_live, self.ticks.time),
+        }
+        for probe in self.traced:
+            port, (valid, value) = getattr(self, f"trace_{probe.name.lower()}"), sources[probe]
+            m.d.comb += [port.valid.eq(valid), port.payload.eq(value)]

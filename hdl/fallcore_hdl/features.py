@@ -1,0 +1,128 @@
+"""The feature engine: one multiplier that also divides and takes roots, under a fixed program."""
+
+from amaranth import Module, Mux, Signal, Value, signed
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from fallcore_golden.config import Config
+from fallcore_golden.formats import FRACTION, ONE, SVS_BITS, SVS_SHIFT, WORD_BITS
+
+from .arithmetic import at_limit, overflows, saturate
+from .memory import DualPortRam
+from .microcode import Base, Job, Limit, Send, Sign, X, Y
+from .ports import WORD
+from .program import assemble
+from .sequencer import Sequencer
+
+
+def accumulator_shape(config: Config) -> signed:
+    """Wide enough for a window of products of two 17-bit differences."""
+    return signed(2 * WORD_BITS + exact_log2(config.window) + 1)
+
+
+class Features(wiring.Component):
+    """Runs the routine named on `job`; `timing.routines` gives each one's length.
+
+    READ takes the filters' six words from `i`, and sends SVS and then the three medians. DECIDE
+    and FRAME end by sending a model's features, in Q12. A stalled stream stalls the whole engine.
+    """
+
+    job: In(stream.Signature(Job))
+    i: In(stream.Signature(WORD))
+    o: Out(stream.Signature(WORD))
+    svs: Out(stream.Signature(SVS_BITS, always_ready=True))
+    axes: Out(stream.Signature(WORD, always_ready=True))
+    busy: Out(1)
+    saturated: Out(1)
+    ratio_saturated: Out(1)
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.program = assemble(config)
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.sequencer = sequencer = Sequencer(self.config, self.program)
+        m.submodules.ram = ram = DualPortRam(WORD_BITS, sequencer.words)
+        wiring.connect(m, wiring.flipped(self.job), sequencer.job)
+        control, advance, word = sequencer.control, sequencer.advance, ram.read_data.as_signed()
+        accumulator = Signal(accumulator_shape(self.config), reset_less=True)
+        t, u = Signal(WORD, reset_less=True), Signal(WORD, reset_less=True)
+
+        total = self._sum(m, sequencer, accumulator, word, t, u)
+        with m.If(control.accumulate & advance):
+            m.d.sync += accumulator.eq(total)
+        with m.If(control.load_u):
+            m.d.sync += u.eq(word)
+        with m.If(control.load_t):
+            m.d.sync += t.eq(word)
+        with m.Elif(sequencer.searching & (sequencer.search_bit == WORD_BITS - 1)):
+            m.d.sync += [t.eq(1 << WORD_BITS - 2), t[-1].eq(accumulator[-1])]
+        with m.Elif(sequencer.searching):
+            # Settle the bit on trial, and put the next on trial. The multiplier does the rest, so
+            # division and root need no adder of their own.
+            for bit in range(WORD_BITS - 1):
+                with m.If(sequencer.search_bit == bit):
+                    m.d.sync += t[bit].eq(total >= 0)
+                with m.If(sequencer.search_bit == bit + 1):
+                    m.d.sync += t[bit].eq(1)
+
+        result = accumulator.shift_right(FRACTION)
+        m.d.comb += [
+            advance.eq((self.i.valid | ~self.i.ready) & (self.o.ready | ~self.o.valid)),
+            self.busy.eq(sequencer.busy),
+            self.i.ready.eq(control.x == X.INPUT),
+            self.o.valid.eq(control.send == Send.FEATURE),
+            self.o.payload.eq(word),
+            self.axes.valid.eq(control.send == Send.AXIS),
+            self.axes.payload.eq(word),
+            self.svs.valid.eq(control.send == Send.SVS),
+            self.svs.payload.eq(accumulator[SVS_SHIFT:]),
+            ram.read.eq(sequencer.read),
+            ram.read_address.eq(sequencer.address),
+            ram.write.eq(control.store),
+            ram.write_address.eq(sequencer.written),
+            ram.write_data.eq(saturate(result, WORD_BITS)),
+            self.saturated.eq(
+                control.store & overflows(result, WORD_BITS)
+                | (control.limit == Limit.FEATURE) & at_limit(t)
+            ),
+            self.ratio_saturated.eq((control.limit == Limit.RATIO) & at_limit(t)),
+        ]
+        return m
+
+    def _sum(
+        self, m: Module, sequencer: Sequencer, accumulator: Signal, word: Value, t: Value, u: Value
+    ) -> Value:
+        """base ± x · y for the step that is executing."""
+        control = sequencer.control
+
+        def choose(name: str, shape: object, key: Value, options: dict[object, object]) -> Signal:
+            chosen = Signal(shape, name=name)
+            *others, (_, fallback) = options.items()
+            with m.Switch(key):
+                for case, value in others:
+                    with m.Case(case):
+                        m.d.comb += chosen.eq(value)
+                with m.Default():
+                    m.d.comb += chosen.eq(fallback)
+            return chosen
+
+        sources = {X.ONE: ONE, X.MEMORY: word, X.INPUT: self.i.payload, X.T: t}
+        x = choose("source", WORD, control.x, sources) - Mux(control.centred, u, 0)
+        y = choose("y", x.shape(), control.y, {Y.CONSTANT: control.constant, Y.T: t, Y.X: x})
+        signs = {Sign.PLUS: 0, Sign.MINUS: 1, Sign.OF_X: x[-1], Sign.OF_U: u[-1]}
+        negate = choose("negate", 1, control.sign, signs)
+        bases = {
+            Base.ACCUMULATOR: accumulator,
+            Base.HALVED: accumulator.shift_right(1),
+            Base.ZERO: 0,
+            Base.ROUNDING: ONE // 2,
+        }
+        base = choose("base", accumulator.shape(), control.base, bases)
+        product, total = Signal.like(base, name="product"), Signal.like(base, name="total")
+        m.d.comb += product.eq(x * y)
+        m.d.comb += total.eq(base + (product ^ negate.replicate(len(product))) + negate)
+        return total

@@ -1,0 +1,79 @@
+"""The median of three and the high-pass filter, one axis at a time."""
+
+from amaranth import Array, Module, Mux, Signal, Value, signed
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from fallcore_golden.config import Config
+from fallcore_golden.formats import WORD_BITS
+
+from .arithmetic import at_limit, saturate
+from .ports import SAMPLE, WORD
+
+
+def _carousel(m: Module, name: str, shape: object, value: Value, turn: Value) -> Signal:
+    """Three registers in a row: `value` comes back three turns later, when its axis is next up.
+
+    This needs no multiplexer. The reset keeps it in flip-flops, where LUT shift registers would
+    cost a LUT a bit.
+    """
+    for stage in range(3):
+        register = Signal(shape, name=f"{name}_{stage}")
+        with m.If(turn):
+            m.d.sync += register.eq(value)
+        value = register
+    return register
+
+
+class Filters(wiring.Component):
+    """Six words leave for each sample: for x, y and z in turn, the median and then it high-passed.
+
+    The first is on `o` a cycle after the sample is on `i`, and the rest follow one a cycle unless
+    `o` stalls. All are in counts. The first sample after reset primes both filters. `saturated`
+    pulses when a word leaves at full scale.
+    """
+
+    i: In(stream.Signature(SAMPLE))
+    o: Out(stream.Signature(WORD))
+    saturated: Out(1)
+
+    def __init__(self, config: Config) -> None:
+        self.shift = config.highpass_shift
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        axis, second_word = Signal(range(3)), Signal()
+        first_sample, early_sample = Signal(init=1), Signal(init=1)
+        free = ~self.o.valid | self.o.ready
+        take_median, take_high = free & ~second_word & self.i.valid, free & second_word
+
+        new = Signal(WORD)
+        m.d.comb += new.eq(Array([self.i.payload.x, self.i.payload.y, self.i.payload.z])[axis])
+        last = _carousel(m, "last", WORD, new, take_median)
+        oldest = _carousel(m, "oldest", WORD, last, take_median)
+        # With the first sample standing in for those before it, the first two medians are both it.
+        above_last, above_oldest, rising = new > last, new > oldest, last > oldest
+        use_new = first_sample | ~early_sample & (above_last ^ above_oldest)
+        use_last = early_sample | (above_last == rising)
+        median = Mux(use_new, new, Mux(use_last, last, oldest))
+
+        next_level = Signal(signed(WORD_BITS + self.shift))
+        level = _carousel(m, "level", next_level.shape(), next_level, take_high)
+        difference = self.o.payload - level.shift_right(self.shift)
+        m.d.comb += next_level.eq(
+            Mux(first_sample, self.o.payload.shift_left(self.shift), level + difference)
+        )
+
+        with m.If(take_median):
+            m.d.sync += [self.o.payload.eq(median), self.o.valid.eq(1), second_word.eq(1)]
+        with m.Elif(take_high):
+            m.d.sync += self.o.payload.eq(Mux(first_sample, 0, saturate(difference, WORD_BITS)))
+            m.d.sync += [second_word.eq(0), axis.eq(axis + 1)]
+            with m.If(axis == 2):
+                m.d.comb += self.i.ready.eq(1)
+                m.d.sync += [axis.eq(0), first_sample.eq(0), early_sample.eq(first_sample)]
+        with m.Elif(free):
+            m.d.sync += self.o.valid.eq(0)
+        m.d.comb += self.saturated.eq(self.o.valid & self.o.ready & at_limit(self.o.payload))
+        return m

@@ -1,0 +1,160 @@
+"""Two profile banks: one live, one spare for uploads, and the checker that guards both."""
+
+from amaranth import Array, Cat, Module, Mux, Signal
+from amaranth.lib import data, enum, stream, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from fallcore_golden.config import Config
+from fallcore_golden.crc import PROFILE_POLYNOMIAL
+from fallcore_golden.formats import SVS_BITS, WORD_BITS
+
+from .memory import SinglePortRam
+from .ports import profile_port
+
+
+class Phase(enum.Enum, shape=2):
+    """What the checker is doing."""
+
+    SCRUB = 0
+    CHECK = 1
+    WAIT = 2
+    LATCH = 3
+
+
+class ProfileBanks(wiring.Component):
+    """Words on `i` go to the spare bank. The image's last word asks for a commit.
+
+    The checker then reads the spare bank through a CRC, a bit a cycle. If that holds, the banks
+    change places in the next cycle with `boundary` high (`went_live`), and `threshold` and `id`
+    follow within four cycles, during which the SVM must be idle. Otherwise `rejected` pulses. Any
+    word written meanwhile withdraws the commit.
+
+    For the rest of the time the checker reads one word of the live bank for each `scrub` pulse,
+    giving way to the SVM, and pulses `upset` if a whole pass fails.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        write = data.StructLayout({"address": range(config.image_words), "word": WORD_BITS})
+        super().__init__(
+            {
+                "i": In(stream.Signature(write, always_ready=True)),
+                "svm": In(profile_port(config)),
+                "boundary": In(1),
+                "scrub": In(1),
+                "armed": Out(1),
+                "threshold": Out(SVS_BITS),
+                "id": Out(32),
+                "uploading": Out(1),
+                "committing": Out(1),
+                "went_live": Out(1),
+                "rejected": Out(1),
+                "upset": Out(1),
+            }
+        )
+        self._live = Signal(name="live")
+        self._phase = Signal(Phase, name="phase")
+        self._address = Signal(range(config.image_words), name="address")
+        self._read = Signal(name="read")
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        self._check(m, self._banks(m))
+        return m
+
+    def _banks(self, m: Module) -> Signal:
+        """Share the memories out, and return the word that the checker asked for."""
+        config, svm, write = self.config, self.svm, self.i
+        lane_bits = exact_log2(config.lanes)
+        checking = self._phase == Phase.CHECK
+        rows = []
+        for bank in range(2):
+            live = self._live == bank
+            address = Mux(
+                live & svm.read,
+                svm.address,
+                Mux(~live & write.valid, write.payload.address, self._address),
+            )
+            row = []
+            for lane in range(config.lanes):
+                ram = SinglePortRam(WORD_BITS, config.image_words // config.lanes)
+                m.submodules[f"bank_{bank}_{lane}"] = ram
+                m.d.comb += [
+                    ram.address.eq(address[lane_bits:]),
+                    ram.write.eq(~live & write.valid & (address[:lane_bits] == lane)),
+                    ram.write_data.eq(write.payload.word),
+                    ram.read.eq(live & svm.read | self._read & (live ^ checking)),
+                ]
+                row.append(ram.read_data)
+            rows.append(Cat(row))
+
+        svm_lane, checker_lane = (Signal(lane_bits, reset_less=True) for _ in range(2))
+        m.d.sync += checker_lane.eq(self._address)
+        with m.If(svm.read):
+            m.d.sync += svm_lane.eq(svm.address)
+        word = Signal(WORD_BITS)
+        m.d.comb += [
+            svm.row.eq(Array(rows)[self._live]),
+            svm.word.eq(svm.row.as_value().word_select(svm_lane, WORD_BITS)),
+            word.eq(Array(rows)[self._live ^ checking].word_select(checker_lane, WORD_BITS)),
+        ]
+        return word
+
+    def _check(self, m: Module, word: Signal) -> None:
+        config, phase, address, read = self.config, self._phase, self._address, self._read
+        last = config.image_words - 1
+        bit, crc = Signal(range(WORD_BITS)), Signal(32, init=config.fingerprint)
+        asked, fetched, passed, ending = Signal(), Signal(), Signal(), Signal()
+        m.d.comb += self.committing.eq(asked | (phase != Phase.SCRUB))
+
+        # `bit` has moved on by the time its word arrives, hence the rotation.
+        incoming = word[::-1].rotate_left(1).bit_select(bit, 1)
+        m.d.sync += [fetched.eq(read), ending.eq(0), passed.eq(ending)]
+        with m.If(fetched):
+            m.d.sync += crc.eq(crc << 1 ^ Mux(crc[-1] ^ incoming, PROFILE_POLYNOMIAL, 0))
+        with m.If(read):
+            m.d.sync += bit.eq(bit + 1)
+            with m.If(bit.all() | (phase == Phase.LATCH)):
+                m.d.sync += address.eq(address + 1)
+            m.d.sync += ending.eq(bit.all() & (address == last))
+
+        def begin(next_phase: Phase, first: int = 0) -> None:
+            m.d.sync += [phase.eq(next_phase), address.eq(first), bit.eq(0), crc.eq(crc.init)]
+            m.d.sync += [fetched.eq(0), ending.eq(0), passed.eq(0)]
+
+        reading = ~ending & ~passed
+        with m.Switch(phase):
+            with m.Case(Phase.SCRUB):
+                wanted = self.armed & (self.scrub | (bit != 0))
+                m.d.comb += read.eq(wanted & reading & ~self.svm.busy & ~self.svm.read)
+                m.d.comb += self.upset.eq(passed & (crc != 0))
+                with m.If(asked & ~self.i.valid):
+                    begin(Phase.CHECK)
+                    m.d.sync += asked.eq(0)
+                with m.Elif(passed):
+                    begin(Phase.SCRUB)
+            with m.Case(Phase.CHECK):
+                m.d.comb += [read.eq(reading), self.rejected.eq(passed & (crc != 0))]
+                with m.If(self.i.valid | self.rejected):
+                    begin(Phase.SCRUB)
+                with m.Elif(passed):
+                    begin(Phase.WAIT, last - 2)
+            with m.Case(Phase.WAIT):
+                with m.If(self.i.valid):
+                    begin(Phase.SCRUB)
+                with m.Elif(self.boundary):
+                    m.d.comb += self.went_live.eq(1)
+                    m.d.sync += [self._live.eq(~self._live), phase.eq(Phase.LATCH)]
+                    m.d.sync += [self.armed.eq(1), self.uploading.eq(0)]
+            with m.Case(Phase.LATCH):
+                m.d.comb += read.eq(bit[:2] != 3)
+                with m.If(bit[:2] == 1):
+                    m.d.sync += self.threshold.eq(word)
+                with m.If(bit[:2] == 2):
+                    m.d.sync += self.id[16:].eq(word)
+                with m.If(bit[:2] == 3):
+                    m.d.sync += self.id[:16].eq(word)
+                    begin(Phase.SCRUB)
+        with m.If(self.i.valid):
+            m.d.sync += [self.uploading.eq(1), asked.eq(self.i.payload.address == last)]

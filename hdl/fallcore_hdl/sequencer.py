@@ -1,0 +1,113 @@
+"""The feature engine's fetch stage: program, loop counter and memory addresses."""
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2, exact_log2
+
+from fallcore_golden.config import Config
+from fallcore_golden.formats import WORD_BITS
+
+from .microcode import CONTROL, Job, Repeat, Routine, Window, repeats
+
+
+class Sequencer(wiring.Component):
+    """Runs the routine named on `job`, fetching a step in each cycle with `advance` high.
+
+    `read` and `address` belong to the step being fetched. `control`, `written` and `search_bit`
+    belong to the step before, which is executing; between routines that step does nothing.
+    """
+
+    def __init__(self, config: Config, program: dict[Job, Routine]) -> None:
+        self.window, self.program = config.window, program
+        places = (step.place for routine in program.values() for step in routine.steps)
+        self.names = list(dict.fromkeys(place for place in places if isinstance(place, str)))
+        # The windows come first in memory, then the named words.
+        self.words = 2 * self.window + len(self.names)
+        super().__init__(
+            {
+                "job": In(stream.Signature(Job)),
+                "advance": In(1),
+                "busy": Out(1),
+                "read": Out(1),
+                "address": Out(range(self.words)),
+                "control": Out(CONTROL),
+                "written": Out(range(self.words)),
+                "searching": Out(1),
+                "search_bit": Out(range(WORD_BITS)),
+            }
+        )
+
+    def _rom(self, m: Module, counter: Signal) -> data.View:
+        layout = data.StructLayout(
+            {
+                "control": CONTROL,
+                "address": ceil_log2(self.words),
+                "windowed": 1,
+                "reads": 1,
+                "repeat": Repeat,
+                "last": 1,
+            }
+        )
+        word = Signal(layout)
+        steps = [(s, s is r.steps[-1]) for r in self.program.values() for s in r.steps]
+        with m.Switch(counter):
+            for index, (step, last) in enumerate(steps):
+                fields = {"control": step.control, "reads": step.reads, "repeat": step.repeat}
+                if isinstance(step.place, Window):
+                    fields |= {"windowed": 1, "address": step.place.axis}
+                elif step.place:
+                    fields["address"] = 2 * self.window + self.names.index(step.place)
+                with m.Case(index):
+                    m.d.comb += word.eq(layout.const(fields | {"last": last}))
+            with m.Default():
+                m.d.comb += word.eq(0)
+        return word
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        counter = Signal(range(sum(len(routine.steps) for routine in self.program.values())))
+        step = self._rom(m, counter)
+        running, executing = Signal(), Signal()
+        loop, newest, second = Signal(range(self.window)), Signal(range(self.window)), Signal()
+
+        first_of_pair = (step.repeat == Repeat.PAIRS) & ~second
+        sample = Mux(step.repeat == Repeat.ONCE, newest, loop)
+        m.d.comb += [
+            self.job.ready.eq(~running),
+            self.busy.eq(running | executing),
+            self.read.eq(running & self.advance & step.reads),
+            self.address.eq(
+                Mux(step.windowed, Cat(sample, step.address[0] ^ first_of_pair), step.address)
+            ),
+            self.search_bit.eq(-loop[: exact_log2(WORD_BITS)]),
+        ]
+
+        finished = Signal()
+        with m.Switch(step.repeat):
+            for repeat in Repeat:
+                with m.Case(repeat):
+                    count = self.window if repeat is Repeat.PAIRS else repeats(repeat, self.window)
+                    m.d.comb += finished.eq(1 if count == 1 else loop == count - 1)
+
+        with m.If(self.advance):
+            m.d.sync += [executing.eq(running), self.control.eq(0), self.searching.eq(0)]
+        with m.If(self.advance & running):
+            m.d.sync += [self.control.eq(step.control), self.written.eq(self.address)]
+            m.d.sync += [self.searching.eq(step.repeat == Repeat.SEARCH), second.eq(first_of_pair)]
+            with m.If(first_of_pair):
+                m.d.sync += [self.control.load_t.eq(1), self.control.accumulate.eq(0)]
+            with m.Elif(finished):
+                m.d.sync += [loop.eq(0), counter.eq(counter + 1), running.eq(~step.last)]
+            with m.Else():
+                m.d.sync += loop.eq(loop + 1)
+
+        with m.If(self.job.valid & self.job.ready):
+            m.d.sync += [running.eq(1), newest.eq(newest + (self.job.payload == Job.READ))]
+            with m.Switch(self.job.payload):
+                entry = 0
+                for job, routine in self.program.items():
+                    with m.Case(job):
+                        m.d.sync += counter.eq(entry)
+                    entry += len(routine.steps)
+        return m

@@ -1,0 +1,99 @@
+"""The SPI target: mode 0, sampled by the chip's own clock."""
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import cdc, enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from fallcore_golden.formats import WORD_BITS
+from fallcore_golden.registers import ADDRESS_BITS, Space
+
+PINS = wiring.Signature({"sck": Out(1), "cs_n": Out(1, init=1), "mosi": Out(1), "miso": In(1)})
+"""As the controller sees them."""
+
+BUS = wiring.Signature(
+    {
+        "space": Out(2),
+        "address": Out(ADDRESS_BITS),
+        "read": Out(1),
+        "read_data": In(WORD_BITS),
+        "write": Out(1),
+        "write_data": Out(WORD_BITS),
+    }
+)
+"""`read` and `write` are pulses. `read_data` is taken some cycles after `read`."""
+
+
+class Word(enum.Enum, shape=3):
+    """What the word now arriving is."""
+
+    COMMAND = 0
+    COMMAND_CHECK = 1
+    DATA = 2
+    VALUE = 3
+    IGNORED = 4
+
+
+class SpiTarget(wiring.Component):
+    """Turns transfers into reads and writes on `bus`.
+
+    SCK is high, and low, for at least two cycles. MISO changes within three cycles of the rising
+    edge at which its last bit was sampled, and is zero outside a read's data. `error` pulses when a
+    transfer ends inside a word or a pair, or a word is not the complement of the one before; the
+    rest of that transfer is ignored, and so is a transfer that was under way at reset.
+    """
+
+    pins: In(PINS)
+    bus: Out(BUS)
+    error: Out(1)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        sck, mosi, deselected, sck_before = Signal(), Signal(), Signal(), Signal()
+        m.submodules.sync = cdc.FFSynchronizer(
+            Cat(self.pins.sck, self.pins.mosi, self.pins.cs_n),
+            Cat(sck, mosi, deselected),
+            reset_less=False,
+        )
+        m.d.sync += sck_before.eq(sck)
+
+        bus, shift = self.bus, self.bus.write_data
+        word, bit = Signal(Word, init=Word.IGNORED), Signal(range(WORD_BITS))
+        writing, whole, unpaired = Signal(), Signal(), Signal()
+        sending = (word == Word.DATA) & ~writing
+        edge = sck & ~sck_before & ~deselected
+        m.d.comb += bus.read.eq(edge & (bit == 4) & ~writing & (word != Word.COMMAND))
+
+        # In a pair, each bit coming in meets its complement as that leaves the shift register.
+        m.d.sync += whole.eq(edge & bit.all())
+        with m.If(edge):
+            m.d.sync += [bit.eq(bit + 1), shift.eq(Cat(mosi, shift)), self.pins.miso.eq(0)]
+            m.d.sync += unpaired.eq((bit != 0) & unpaired | (mosi == shift[-1]))
+            with m.If(sending):
+                m.d.sync += self.pins.miso.eq(shift[-2])
+            checked = (word == Word.COMMAND_CHECK) & ~unpaired & (mosi != shift[-1])
+            with m.If(bit.all() & (sending | checked & ~writing)):
+                m.d.sync += [shift.eq(bus.read_data), self.pins.miso.eq(bus.read_data[-1])]
+
+        with m.If(whole):
+            with m.Switch(word):
+                with m.Case(Word.COMMAND):
+                    m.d.sync += Cat(bus.address, bus.space, writing).eq(shift)
+                    m.d.sync += word.eq(Word.COMMAND_CHECK)
+                with m.Case(Word.COMMAND_CHECK, Word.VALUE):
+                    m.d.comb += self.error.eq(unpaired)
+                    m.d.comb += bus.write.eq(~unpaired & (word == Word.VALUE))
+                    m.d.sync += word.eq(Word.DATA)
+                with m.Case(Word.DATA):
+                    with m.If(writing & (bus.space == Space.REGISTERS)):
+                        m.d.sync += word.eq(Word.VALUE)
+                    with m.Else():
+                        m.d.comb += bus.write.eq(writing)
+            with m.If(bus.write | ~writing & (word != Word.COMMAND)):
+                m.d.sync += bus.address.eq(bus.address + 1)
+            with m.If(self.error):
+                m.d.sync += word.eq(Word.IGNORED)
+        with m.Elif(deselected):
+            in_pair = (word == Word.COMMAND_CHECK) | (word == Word.VALUE)
+            m.d.comb += self.error.eq(in_pair | (bit != 0) & (word != Word.IGNORED))
+            m.d.sync += [word.eq(Word.COMMAND), bit.eq(0), self.pins.miso.eq(0)]
+        return m

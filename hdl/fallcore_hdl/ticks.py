@@ -1,0 +1,55 @@
+"""The chip's time, counted in samples, and the intervals that each sample ends."""
+
+from amaranth import Module, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+from math import gcd
+
+from fallcore_golden.config import Config
+from fallcore_golden.formats import DECISION_RATE_HZ, SLOW_RATE_HZ, SVS_RATE_HZ
+
+FINEST_RATE_HZ = 32
+
+
+class Ticks(wiring.Component):
+    """The outputs describe the sample in hand; `advance` moves on to the next."""
+
+    advance: In(1)
+    time: Out(32)
+    first: Out(1, init=1)
+    decision: Out(1)
+    slow: Out(1)
+    row: Out(1)
+    svs: Out(1)
+    frame: Out(1)
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        super().__init__()
+
+    def _divide(self, m: Module, name: str, per_second: int) -> Value:
+        """Carry the remainder over, so that each second has exactly `per_second` ticks."""
+        common = gcd(per_second, self.config.sample_rate_hz)
+        step, period = per_second // common, self.config.sample_rate_hz // common
+        phase = Signal(range(period), name=f"{name}_phase")
+        tick = phase >= period - step
+        with m.If(self.advance & tick):
+            m.d.sync += phase.eq(phase + (step - period))
+        with m.Elif(self.advance):
+            m.d.sync += phase.eq(phase + step)
+        return tick
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.d.comb += self.decision.eq(self._divide(m, "decision", DECISION_RATE_HZ))
+        finest, count = self._divide(m, "finest", FINEST_RATE_HZ), Signal(range(FINEST_RATE_HZ))
+        for tick, rate in (
+            (self.slow, SLOW_RATE_HZ),
+            (self.row, self.config.row_rate_hz),
+            (self.svs, SVS_RATE_HZ),
+            (self.frame, 1),
+        ):
+            m.d.comb += tick.eq(finest & count[: (FINEST_RATE_HZ // rate).bit_length() - 1].all())
+        with m.If(self.advance):
+            m.d.sync += [self.time.eq(self.time + 1), self.first.eq(0), count.eq(count + finest)]
+        return m

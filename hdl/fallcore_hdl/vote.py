@@ -1,0 +1,29 @@
+"""Three positive decisions in a row raise Fall Risk, which then holds for 3 s."""
+
+from amaranth import Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from fallcore_golden.formats import HOLD_DECISIONS, VOTES
+
+
+class Vote(wiring.Component):
+    """`risk` changes a cycle after a decision on `i`; `rose` pulses with that decision."""
+
+    i: In(stream.Signature(1, always_ready=True))
+    risk: Out(1)
+    rose: Out(1)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        earlier, hold = Signal(VOTES - 1), Signal(range(HOLD_DECISIONS))
+        with m.If(self.i.valid):
+            m.d.sync += earlier.eq(earlier << 1 | self.i.payload)
+            with m.If(self.i.payload & earlier.all()):
+                m.d.comb += self.rose.eq(~self.risk)
+                m.d.sync += [self.risk.eq(1), hold.eq(HOLD_DECISIONS - 1)]
+            with m.Elif(hold != 0):
+                m.d.sync += hold.eq(hold - 1)
+            with m.Else():
+                m.d.sync += self.risk.eq(0)
+        return m
