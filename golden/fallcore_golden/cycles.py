@@ -106,7 +106,9 @@ class Schedule:
             self.idle_from = int(start[-1] + done[-1])
 
         def features(begin: Ints, length: int, values: Ints) -> tuple[Ints, Ints]:
-            return begin[:, None] + timing.feature_latency(length, np.arange(values.shape[1])), values
+            return begin[:, None] + timing.feature_latency(
+                length, np.arange(values.shape[1])
+            ), values
 
         step = start + timing.START_LATENCY
         scored = (start + settled)[decisions] - 1

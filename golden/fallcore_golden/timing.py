@@ -36,7 +36,9 @@ class Routines:
 def routines(config: Config) -> Routines:
     """The length of each routine. The seven features take eight sweeps of the window."""
     halvings = config.window.bit_length() - 1
-    return Routines(read=14, prime=1 + 2 * config.window, decide=8 * config.window + 3 * halvings + 151)
+    return Routines(
+        read=14, prime=3 + 2 * config.window, decide=8 * config.window + 3 * halvings + 138
+    )
 
 
 def routine_cycles(steps: int) -> int:

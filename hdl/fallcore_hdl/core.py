@@ -87,7 +87,9 @@ class Core(wiring.Component):
         wiring.connect(m, scheduler.job, self.features.job)
         wiring.connect(m, self.features.o, svm.i)
         wiring.connect(m, svm.profile, self.profile.svm)
-        m.d.comb += [scheduler.due[name].eq(getattr(ticks, name)) for name, _ in scheduler.due.shape()]
+        m.d.comb += [
+            scheduler.due[name].eq(getattr(ticks, name)) for name, _ in scheduler.due.shape()
+        ]
         m.d.comb += [
             scheduler.waiting.eq(self.filters.o.valid),
             scheduler.busy.eq(self.features.busy | svm.profile.busy),

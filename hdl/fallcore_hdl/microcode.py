@@ -131,7 +131,9 @@ class Routine:
         """How long it runs if nothing stalls it."""
         return sum(repeats(step.repeat, window) for step in self.steps)
 
-    def step(self, place: Place | None = None, repeat: Repeat = Repeat.ONCE, **control: Any) -> None:
+    def step(
+        self, place: Place | None = None, repeat: Repeat = Repeat.ONCE, **control: Any
+    ) -> None:
         """Add a step with these fields of `CONTROL`."""
         step, before = Step(control, place, repeat), self.steps[-1] if self.steps else None
         if before and before.control == {"store": 1} and before.repeat is Repeat.ONCE:

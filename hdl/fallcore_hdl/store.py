@@ -68,7 +68,9 @@ class Store(wiring.Component):
             self.read_data.eq(Mux(visible, ram.read_data, 0)),
         ]
         with m.If(self.read):
-            m.d.sync += visible.eq((self.read_address[-slot_bits:] - self.oldest)[:slot_bits] < held)
+            m.d.sync += visible.eq(
+                (self.read_address[-slot_bits:] - self.oldest)[:slot_bits] < held
+            )
         return m
 
     def _copy(self, m: Module) -> Signal:

@@ -1,0 +1,115 @@
+"""Compiles the exported Verilog and the harness into a shared library, once."""
+
+import hashlib
+import shutil
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from filelock import FileLock
+
+import fallcore_golden
+import fallcore_hdl
+from fallcore_golden.config import Config
+from fallcore_golden.cycles import PINS
+from fallcore_hdl.core import TRACED, Core
+from fallcore_hdl.verilog import to_verilog
+
+from . import tools
+from .engine import Input
+
+HARNESS = Path(__file__).with_name("harness.cpp")
+FLAGS = ("-std=c++17", "-fPIC", "-w", "-DVL_TIME_CONTEXT")
+
+
+def can_compile() -> bool:
+    """Are Verilator and a C++ compiler both here?"""
+    return bool(tools.compiler() and tools.verilator_root())
+
+
+@cache
+def _sources_digest() -> str:
+    """Changes whenever the design or the way of building it could have."""
+    digest = hashlib.sha256(f"{version('amaranth')} {version('verilator')}".encode())
+    paths = [HARNESS, Path(__file__), HARNESS.with_name("engine.py")]
+    for package in (fallcore_golden, fallcore_hdl):
+        paths += sorted(Path(package.__path__[0]).glob("*.py"))
+    for path in paths:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _cached(key: str, product: str, make: Callable[[Path], object]) -> Path:
+    """Have `make` write `product` in a scratch folder, unless that has been done for `key`."""
+    target = tools.cache_dir() / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}-{product}"
+    with FileLock(f"{target}.lock"):
+        if not target.exists():
+            scratch = Path(f"{target}.build")
+            shutil.rmtree(scratch, ignore_errors=True)
+            scratch.mkdir()
+            make(scratch)
+            (scratch / product).replace(target)
+            shutil.rmtree(scratch)
+    return target
+
+
+def traced_verilog(config: Config) -> str:
+    """The Verilog of the core with its trace ports."""
+
+    def make(folder: Path) -> None:
+        (folder / "fallcore.v").write_text(to_verilog(Core(config, trace=True)))
+
+    return _cached(f"{_sources_digest()} {config}", "fallcore.v", make).read_text()
+
+
+def _compile(folder: Path, includes: list[str], *arguments: str | Path) -> None:
+    (folder / "unit.cpp").write_text("".join(f'#include "{name}"\n' for name in includes))
+    headers = Path(str(tools.verilator_root())) / "include"
+    paths = [f"-I{path}" for path in (".", headers, headers / "vltstd")]
+    tools.run([str(tools.compiler()), *FLAGS, *paths, "unit.cpp", *arguments], folder, "c++.log")
+
+
+def _runtime() -> Path:
+    parts = [f"verilated{part}.cpp" for part in ("", "_threads", "_save", "_vcd_c")]
+    return _cached(
+        f"{version('verilator')} {tools.compiler()} {FLAGS} {parts}",
+        "runtime.o",
+        lambda folder: _compile(folder, parts, "-O1", "-c", "-o", "runtime.o"),
+    )
+
+
+def _wiring_header() -> str:
+    lists = {
+        "INPUTS": [(item.name, item.bit_length() - 1) for item in Input],
+        "TRACED": [(probe.name, probe.value) for probe in TRACED],
+        "PINS": [(probe.name, probe.value) for probe in PINS],
+    }
+    return "".join(
+        f"#define {macro} {' '.join(f'X({name.lower()}, {number})' for name, number in items)}\n"
+        for macro, items in lists.items()
+    )
+
+
+def library(config: Config, verilog: str | None = None, *, waveform: bool = False) -> Path:
+    """The compiled core for `config`, or that of other `verilog` with the same ports."""
+    if not can_compile():
+        raise tools.ToolError("simulating the Verilog needs a C++ compiler and Verilator")
+    source = verilog or traced_verilog(config)
+
+    def make(folder: Path) -> None:
+        (folder / "fallcore.v").write_text(source)
+        (folder / "wiring.h").write_text(_wiring_header())
+        shutil.copy(HARNESS, folder)
+        options = ["--cc", "--savable", "-O3", "-Wno-fatal", "-Wno-lint", "--Mdir", "."]
+        options += ["--trace"] * waveform
+        tools.verilator([*options, "--top-module", "fallcore", "fallcore.v"], folder)
+        _compile(
+            folder,
+            sorted(path.name for path in folder.glob("*.cpp")),
+            *(f"-DVM_TRACE={waveform:d}", "-O0" if waveform else "-O2", "-shared", "-pthread"),
+            *(_runtime(), "-o", "core.so"),
+        )
+
+    key = [source, HARNESS.read_text(), _wiring_header(), str(_runtime()), str(waveform)]
+    return _cached("".join(key), "core.so", make)

@@ -1,0 +1,70 @@
+"""The exported Verilog, compiled by Verilator, as an `Engine`."""
+
+import ctypes
+import os
+import tempfile
+import weakref
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .engine import Stretch, Waveform
+
+_POINTER, _COUNT, _PATH = ctypes.c_void_p, ctypes.c_int64, ctypes.c_char_p
+_RUN = [_POINTER, _COUNT, _COUNT, _POINTER, _COUNT, _POINTER, _POINTER, _POINTER, _COUNT, _POINTER]
+
+
+class Compiled:
+    """One instance of a library from `build.library`."""
+
+    def __init__(self, library: Path, waveform: Waveform | None = None) -> None:
+        self.library = library
+        self._code = code = ctypes.CDLL(str(library))
+        code.harness_new.restype = _POINTER
+        code.harness_run.argtypes, code.harness_run.restype = _RUN, _COUNT
+        code.harness_log.restype = ctypes.POINTER(_COUNT)
+        self._handle = _POINTER(code.harness_new())
+        self._finalise = weakref.finalize(self, code.harness_delete, self._handle)
+        if waveform:
+            code.harness_waveform.argtypes = [_POINTER, _PATH, _COUNT, _COUNT]
+            cycles = waveform.cycles
+            code.harness_waveform(self._handle, bytes(waveform.path), cycles.start, cycles.stop)
+
+    def _alive(self) -> ctypes.c_void_p:
+        if not self._finalise.alive:
+            raise RuntimeError("the simulator has been closed")
+        return self._handle
+
+    def run(
+        self, stretch: Stretch, levels: NDArray[np.uint8]
+    ) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+        miso = np.zeros_like(stretch.inputs)
+        size = self._code.harness_run(
+            self._alive(),
+            *(stretch.cycles.start, len(stretch.cycles)),
+            *(stretch.inputs.ctypes.data, len(stretch.inputs), miso.ctypes.data),
+            *(stretch.due.ctypes.data, stretch.samples.ctypes.data, len(stretch.due)),
+            levels.ctypes.data,
+        )
+        if not size:
+            return miso, np.empty((0, 3), np.int64)
+        log = np.ctypeslib.as_array(self._code.harness_log(self._handle), (size // 3, 3))
+        return miso, log.copy()
+
+    def save(self) -> bytes:
+        """Every register and memory."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "state"
+            self._code.harness_save(self._alive(), os.fsencode(path))
+            return path.read_bytes()
+
+    def restore(self, state: bytes) -> None:
+        """Go back to what `save` gave, from the same library. Verilator aborts on anything else."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "state"
+            path.write_bytes(state)
+            self._code.harness_restore(self._alive(), os.fsencode(path))
+
+    def close(self) -> None:
+        self._finalise()
