@@ -9,6 +9,7 @@ from .config import Config
 from .features import SevenFeatures
 from .filters import Filters, at_limit, sum_vector_square
 from .formats import DECISION_RATE_HZ, Ints, Saturation, as_samples
+from .plus import AddedFeatures
 from .ticks import ticks
 
 
@@ -40,6 +41,7 @@ class Extractor:
         self._count = 0
         self._filters = Filters(config)
         self._seven = SevenFeatures(config)
+        self._added = AddedFeatures(config) if config.preset == "plus" else None
 
     def feed(self, samples: ArrayLike) -> Signals:
         """Take the next rows of x, y and z in counts."""
@@ -52,4 +54,7 @@ class Extractor:
         flags = (at_limit(median) | at_limit(high)) * np.uint8(Saturation.SAMPLE)
         features = self._seven.feed(high, decisions, flags)
         confirm: Ints = np.empty((len(frames), 0), np.int16)
+        if self._added:
+            added, confirm = self._added.feed(median, decisions, frames, flags)
+            features = np.hstack([features, added])
         return Signals(first, median, high, svs, flags, decisions, features, frames, confirm)

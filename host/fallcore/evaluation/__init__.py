@@ -1,0 +1,1 @@
+"""Scoring a preset on recordings that its profiles never saw."""

@@ -1,0 +1,28 @@
+"""The chip's axes on a standing wearer: x to the left, y up (it reads +1 g), z forward."""
+
+import re
+
+import numpy as np
+
+from fallcore_golden.errors import FallcoreError
+from fallcore_golden.formats import Floats
+
+_UPRIGHT = {"x": "-y,x,z", "-x": "y,-x,z", "y": "x,y,z", "-y": "-x,-y,z"}
+_UPRIGHT |= {"z": "x,z,-y", "-z": "x,-z,y"}
+
+
+def matrix(mapping: str) -> Floats:
+    """The matrix that takes a column of the file's axes to the chip's."""
+    parts = re.findall(r"([+-]?)([xyz])", mapping.lower())
+    if sorted(axis for _, axis in parts) != ["x", "y", "z"] or re.search(
+        r"[^-+xyz, ]", mapping.lower()
+    ):
+        raise FallcoreError(f"--axes names x, y and z once each, as in y,-x,z; not {mapping!r}")
+    return np.array([np.eye(3)["xyz".index(axis)] * float(f"{sign}1") for sign, axis in parts])
+
+
+def upright(gravity: Floats) -> tuple[str, str]:
+    """The file's axis nearest to `gravity`, and the turn that makes it the chip's y."""
+    index = int(np.abs(gravity).argmax())
+    axis = "-" * bool(gravity[index] < 0) + "xyz"[index]
+    return axis, _UPRIGHT[axis]

@@ -1,0 +1,100 @@
+"""From the paths that a user gives to recordings and trials."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from fallcore_golden.errors import FallcoreError
+
+from ..console import progress
+from . import datasets, general, manifest, resample, text
+from .model import Kind, ReadOptions, Recording, Trial
+
+DEFAULTS = ReadOptions()
+
+
+@dataclass
+class Collection:
+    trials: list[Trial] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    """For each damaged file of a data set, its name and what is wrong."""
+
+
+def subject_id(name: str) -> str:
+    """One spelling for `2`, `02`, `sub2` and `Subject_02`."""
+    found = re.fullmatch(r"(?:sub|subject|u)?[ _]?0*(\d+)", name.strip(), re.I)
+    return found[1] if found else name.strip()
+
+
+def open_recording(path: str | Path, options: ReadOptions = DEFAULTS) -> Recording:
+    """Read a data set's file by that set's rules, and any other by looking at it."""
+    path = Path(path)
+    known = datasets.recognise(path)
+    if not known or replace(options, site=None, axes=None) != DEFAULTS:
+        return general.read(path, options)
+    with text.reading(path):
+        site = datasets.choose_site(known[0], options.site)
+        recording = known[0].read(path, site)
+        try:
+            resample.Pace.of(next(resample.from_zero(recording.chunks())).time_s)
+        except resample.TimeError as error:
+            raise FallcoreError(f"it is damaged: {error}") from error
+    recording.axes = options.axes or known[0].sites[site]
+    recording.assumed |= {"data set": known[0].name, "site": site}
+    return recording
+
+
+def load_trials(
+    paths: Iterable[str | Path], options: ReadOptions = DEFAULTS, subject: str | None = None
+) -> Collection:
+    """Read data sets' folders or files, and manifests; with `subject`, only that person's trials."""
+    found, subjects = Collection(), set()
+
+    def wanted(name: str) -> bool:
+        subjects.add(subject_id(name))
+        return subject is None or subject_id(name).lower() == subject_id(subject).lower()
+
+    seen: set[Path] = set()
+    for path in map(Path, paths):
+        if not path.exists():
+            raise FallcoreError(f"there is no file or folder {path}")
+        files = sorted(path.rglob("*")) if path.is_dir() else [path]
+        known = [(file, match) for file in files if (match := datasets.recognise(file))]
+        if not known and path.is_dir():
+            names = ", ".join(dataset.name for dataset in datasets.DATASETS)
+            raise FallcoreError(f"{path} holds none of {names}: list your own files in a manifest")
+        for entry in [] if known else manifest.entries(path, options):
+            if wanted(entry.subject):
+                found.trials.append(
+                    Trial(
+                        open_recording(entry.path, entry.options),
+                        subject_id(entry.subject),
+                        entry.activity,
+                        entry.kind,
+                        site=entry.options.site or "unknown",
+                        fall_type=entry.fall_type,
+                        impact_s=entry.impact_s,
+                        path=entry.path,
+                    )
+                )
+        for file, (dataset, (person, activity, kind)) in progress(known, f"reading {path.name}"):
+            site = datasets.choose_site(dataset, options.site)
+            if not wanted(person) or file.resolve() in seen:
+                continue
+            seen.add(file.resolve())
+            try:
+                recording = open_recording(file, ReadOptions(site=site, axes=options.axes))
+            except FallcoreError as error:
+                found.left_out.append(str(error))
+                continue
+            fall_type = dataset.fall_types.get(activity, activity) if kind is Kind.FALL else None
+            labels = subject_id(person), activity, kind, dataset.name, site, fall_type
+            found.trials.append(Trial(recording, *labels, path=file))
+
+    if not found.trials:
+        if found.left_out:
+            raise FallcoreError(f"no file could be read; the first: {found.left_out[0]}")
+        names = ", ".join(sorted(subjects, key=lambda name: (len(name), name)))
+        raise FallcoreError(f"no subject {subject!r} among {names}" if names else "no trials are listed")
+    return found

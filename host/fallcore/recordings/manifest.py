@@ -1,0 +1,99 @@
+"""A CSV list of a user's own recordings."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from fallcore_golden.errors import FallcoreError
+
+from . import text
+from .model import Kind, ReadOptions
+from .table import MISSING, number, split
+
+_OPTIONS = [option.name for option in fields(ReadOptions)]
+_ALIASES = {"path": "file", "filename": "file", "file_name": "file", "recording": "file"}
+_ALIASES |= {"patient": "subject", "subject_id": "subject", "label": "class", "kind": "class"}
+_ALIASES |= {"impact": "impact_s", "impact_time": "impact_s", "impact_time_s": "impact_s"}
+_ALIASES |= {"rate_hz": "rate"}
+_KINDS = {"fall": Kind.FALL, "nearfall": Kind.NEAR_FALL, "adl": Kind.DAILY}
+_KINDS |= {"daily": Kind.DAILY, "dailyactivity": Kind.DAILY}
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: Path
+    subject: str
+    kind: Kind
+    activity: str
+    fall_type: str | None
+    impact_s: float | None
+    options: ReadOptions
+
+
+def _key(cell: str) -> str:
+    key = re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
+    return _ALIASES.get(key, key)
+
+
+def _header(lines: list[str]) -> tuple[int, str, list[str]]:
+    for index, line in enumerate(lines[:50]):
+        for delimiter in "\t;,|":
+            keys = [_key(cell) for cell in split(line, delimiter)]
+            if "file" in keys and len(keys) > 1:
+                if missing := [key for key in ("subject", "class") if key not in keys]:
+                    raise FallcoreError(f"the manifest has no {' or '.join(missing)} column")
+                if twice := [key for key in keys if key and keys.count(key) > 1]:
+                    raise FallcoreError(f"the manifest has two {twice[0]} columns")
+                return index, delimiter, keys
+    raise FallcoreError(
+        "it is neither a data set's file nor a manifest, which has the columns file, subject and "
+        "class: list your recordings in one"
+    )
+
+
+def _entry(folder: Path, row: dict[str, str], options: ReadOptions) -> Entry:
+    for key in ("file", "subject", "class"):
+        if not row.get(key):
+            raise FallcoreError(f"the {key} is empty")
+    kind = _KINDS.get(re.sub(r"[\W_]", "", row["class"].lower()))
+    if not kind:
+        raise FallcoreError(f"the class must be {', '.join(Kind)}, not {row['class']!r}")
+    given: dict[str, Any] = {k: v for k, v in row.items() if v.lower() not in MISSING}
+    for key in {"impact_s", "rate", "scale"} & given.keys():
+        if (value := number(given[key])) is None or value < 0:
+            raise FallcoreError(f"{key} must be a number, zero or above, not {given[key]!r}")
+        given[key] = value
+    if "impact_s" in given and kind is Kind.DAILY:
+        raise FallcoreError("a daily activity has no impact time")
+    own = {key: given[key] for key in _OPTIONS if key in given}
+    if "unit" in own or "scale" in own:
+        own = {"unit": None, "scale": None} | own
+    path = folder / row["file"].replace("\\", "/").replace("\0", "")
+    if not path.is_file():
+        raise FallcoreError(f"there is no file {path}")
+    activity, fall_type = given.get("activity", kind.value), given.get("fall_type")
+    options = replace(options, **own)
+    return Entry(path, row["subject"], kind, activity, fall_type, given.get("impact_s"), options)
+
+
+def entries(path: Path, options: ReadOptions) -> Iterator[Entry]:
+    """Each row. Paths are relative to the manifest, and a row's own options win over `options`."""
+    with text.reading(path):
+        start, delimiter, keys = _header(next(text.blocks(path), []))
+        seen: dict[tuple[Path, ReadOptions], int] = {}
+        for line_number, line in enumerate(text.all_lines(path)[start + 1 :], start + 2):
+            cells = split(line, delimiter)
+            if not any(cells) or cells[0].startswith("#") or list(map(_key, cells)) == keys:
+                continue
+            try:
+                if any(cells[len(keys) :]):
+                    raise FallcoreError("it has more cells than the header: quote any with commas")
+                entry = _entry(path.parent, dict(zip(keys, cells, strict=False)), options)
+                first = seen.setdefault((entry.path.resolve(), entry.options), line_number)
+                if first != line_number:
+                    raise FallcoreError(f"{entry.path.name} is already on line {first}")
+            except FallcoreError as error:
+                raise FallcoreError(f"line {line_number}: {error}") from error
+            yield entry

@@ -1,0 +1,112 @@
+"""What a recording and a trial are."""
+
+import enum
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from fallcore_golden.errors import FallcoreError
+from fallcore_golden.formats import Floats, Ints, to_counts
+
+from . import axes, resample
+from .resample import Series
+
+__all__ = ["Kind", "ReadOptions", "Recording", "Series", "Trial"]
+
+
+class Kind(enum.StrEnum):
+    FALL = "fall"
+    NEAR_FALL = "near-fall"
+    DAILY = "daily"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user knows about a file. Each overrides the reader's guess."""
+
+    rate: float | None = None
+    """Samples a second; any time column is then ignored."""
+    unit: str | None = None
+    scale: float | None = None
+    """Counts in 1 g."""
+    columns: str | None = None
+    """The x, y and z columns, by name or by number from 1, separated by commas."""
+    time_column: str | None = None
+    time_unit: str | None = None
+    axes: str | None = None
+    """The file's axes that become the chip's x, y and z, such as `y,-x,z`."""
+    site: str | None = None
+    member: str | None = None
+    """The file in an archive, or the sheet in a workbook."""
+
+    def __post_init__(self) -> None:
+        for name, value in (("rate", self.rate), ("scale", self.scale)):
+            if value is not None and not (math.isfinite(value) and value > 0):
+                raise FallcoreError(f"--{name} must be a number above zero, not {value}")
+        if self.unit and self.scale:
+            raise FallcoreError("give --unit or --scale, not both")
+        if self.axes:
+            axes.matrix(self.axes)
+
+
+@dataclass
+class Recording:
+    """An accelerometer's readings. They are read on demand, so a long one need not fit in memory."""
+
+    name: str
+    chunks: Callable[[], Iterator[Series]]
+    """Gives the time stamps in seconds and acceleration in g, along the file's own axes."""
+    axes: str = "x,y,z"
+    assumed: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    gyroscope: Series | None = None
+    """In rad/s, along the file's own axes."""
+    magnetometer: Series | None = None
+
+    @classmethod
+    def of(cls, name: str, acceleration: Series) -> "Recording":
+        """A recording that is already in memory."""
+        return cls(name, lambda: iter([acceleration]))
+
+    def uniform(self, rate_hz: float) -> Iterator[Floats]:
+        """Acceleration in g along the chip's axes, at `rate_hz` from the first sample."""
+        turn = axes.matrix(self.axes).T
+        try:
+            for block in resample.uniform(self.chunks(), rate_hz):
+                yield block @ turn
+        except resample.TimeError as error:
+            raise FallcoreError(f"{self.name}: {error}") from error
+
+    def chip_samples(self, rate_hz: int) -> Iterator[Ints]:
+        """What the chip's sensor would deliver, in chunks."""
+        return map(to_counts, self.uniform(rate_hz))
+
+    def acceleration(self, rate_hz: float) -> Floats:
+        """The whole of `uniform`."""
+        return np.concatenate(list(self.uniform(rate_hz)))
+
+    def aligned(self, series: Series, rate_hz: float) -> Floats:
+        """The gyroscope or magnetometer on the time grid and axes of `acceleration`."""
+        offset = series.time_s[0] - next(self.chunks()).time_s[0]
+        values = np.concatenate(list(resample.uniform(iter([series]), rate_hz)))
+        at = np.arange(len(self.acceleration(rate_hz))) - offset * rate_hz
+        return resample.interpolate(at, np.arange(len(values)), values) @ axes.matrix(self.axes).T
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A recording with its labels."""
+
+    recording: Recording
+    subject: str
+    activity: str
+    kind: Kind
+    dataset: str = "manifest"
+    site: str = "unknown"
+    fall_type: str | None = None
+    impact_s: float | None = None
+    """Known only where a manifest gives it."""
+    path: Path | None = None
