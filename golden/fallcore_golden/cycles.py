@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from . import timing
 from .chip import Trace
 from .config import Config
-from .formats import SLOW_RATE_HZ, Ints
-from .ticks import ticks
+from .formats import Ints
 
 
 class Probe(enum.IntEnum):
@@ -86,8 +85,6 @@ class Schedule:
         # Each of these counts from the start of the sample's own work.
         decide = np.full(count, sum(map(timing.routine_cycles, (steps.read, steps.sample))))
         decide[: int(signals.first == 0)] += timing.routine_cycles(steps.prime)
-        slow = ticks(signals.first, count, SLOW_RATE_HZ, config.sample_rate_hz)
-        decide += slow * timing.routine_cycles(steps.slow)
         settled = decide + 1
         settled[decisions] += timing.model_cycles(config, 0, vectors[0])
         verdict = settled[frames] + 1

@@ -29,7 +29,6 @@ SCORE_FRACTION = 4
 """A score has this many more fraction bits than the weights and the bias."""
 
 DECISION_RATE_HZ = 10
-SLOW_RATE_HZ = 16
 SVS_RATE_HZ = 8
 VOTES = 3
 HOLD_DECISIONS = 3 * DECISION_RATE_HZ

@@ -40,4 +40,4 @@ PRESETS = {
     "paper": Preset(SEVEN),
     "plus": Preset(SEVEN + ADDED, CONFIRMING, (0b0010, 0b0110, 0b1010, 0b1110)),
 }
-DEFAULT_PRESET = "paper"
+DEFAULT_PRESET = "plus"

@@ -10,7 +10,7 @@ import numpy as np
 
 from .config import Config
 from .errors import FallcoreError
-from .formats import DECISION_RATE_HZ, SLOW_RATE_HZ, Ints
+from .formats import DECISION_RATE_HZ, Ints
 
 INPUT_LATENCY = 3
 """From a sample's arrival to the earliest start of its work."""
@@ -29,16 +29,16 @@ class Routines:
     prime: int
     decide: int
     sample: int = 0
-    slow: int = 0
     frame: int = 0
 
 
 def routines(config: Config) -> Routines:
     """The length of each routine. The seven features take eight sweeps of the window."""
     halvings = config.window.bit_length() - 1
-    return Routines(
-        read=14, prime=3 + 2 * config.window, decide=8 * config.window + 3 * halvings + 138
-    )
+    prime, decide = 2 * config.window + 3, 8 * config.window + 3 * halvings + 138
+    if config.preset == "paper":
+        return Routines(read=14, prime=prime, decide=decide)
+    return Routines(read=14, prime=prime + 46, decide=decide + 179, sample=17, frame=171)
 
 
 def routine_cycles(steps: int) -> int:
@@ -81,7 +81,6 @@ def minimum_clock_hz(config: Config) -> int:
     steps, rate = routines(config), config.sample_rate_hz
     most, fewest = -(-rate // DECISION_RATE_HZ), rate // DECISION_RATE_HZ
     work = most * (routine_cycles(steps.read) + routine_cycles(steps.sample) + 2)
-    work += -(-most * SLOW_RATE_HZ // rate) * routine_cycles(steps.slow)
     work += sum(int(model_cycles(config, i, m.capacity)) for i, m in enumerate(config.models))
     work += config.record_words + 2
     return -(-work * rate // fewest)

@@ -68,11 +68,15 @@ class Core(wiring.Component):
         self.spi_target = spi.SpiTarget()
         self.registers = Registers(config)
 
+    @property
+    def blocks(self) -> dict[str, wiring.Component]:
+        """The blocks, by the names that their Verilog modules end in."""
+        return {k: v for k, v in vars(self).items() if isinstance(v, wiring.Component)}
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        for name, block in vars(self).items():
-            if isinstance(block, wiring.Component):
-                m.submodules[name] = block
+        for name, block in self.blocks.items():
+            m.submodules[name] = block
         self._wire_prediction(m)
         self._wire_detection(m)
         self._wire_status(m, self._wire_bus(m))

@@ -21,9 +21,8 @@ class Job(enum.Enum, shape=3):
     READ = 0
     PRIME = 1
     SAMPLE = 2
-    SLOW = 3
-    DECIDE = 4
-    FRAME = 5
+    DECIDE = 3
+    FRAME = 4
 
 
 class X(enum.Enum, shape=2):

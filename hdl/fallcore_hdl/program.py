@@ -6,6 +6,7 @@ from fallcore_golden.config import Config
 from fallcore_golden.formats import CORRELATION_ONE, ONE
 from fallcore_golden.presets import PRESETS
 
+from . import plus
 from .microcode import Base, Job, Place, Repeat, Routine, Send, Sign, Window, X, Y
 
 MEDIAN = ("x", "y", "z")
@@ -19,7 +20,11 @@ def assemble(config: Config) -> dict[Job, Routine]:
     _read(program[Job.READ])
     _prime(program[Job.PRIME])
     _seven(program[Job.DECIDE], config.window)
-    program[Job.DECIDE].send(Send.FEATURE, *PRESETS[config.preset].predictor)
+    preset = PRESETS[config.preset]
+    if preset.confirmer:
+        plus.extend(program, config, MEDIAN)
+        program[Job.FRAME].send(Send.FEATURE, *preset.confirmer)
+    program[Job.DECIDE].send(Send.FEATURE, *preset.predictor)
     return dict(program)
 
 

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from .microcode import Job
 
-DUE = data.StructLayout({"first": 1, "slow": 1, "decision": 1, "row": 1, "frame": 1})
+DUE = data.StructLayout({"first": 1, "decision": 1, "row": 1, "frame": 1})
 
 
 class State(enum.Enum, shape=4):
@@ -17,7 +17,6 @@ class State(enum.Enum, shape=4):
     READ = Job.READ.value
     PRIME = Job.PRIME.value
     SAMPLE = Job.SAMPLE.value
-    SLOW = Job.SLOW.value
     DECIDE = Job.DECIDE.value
     FRAME = Job.FRAME.value
     SETTLE = 8
@@ -54,8 +53,7 @@ class Scheduler(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         state, due = Signal(State), self.due
-        wanted = {Job.READ: 1, Job.PRIME: due.first, Job.SAMPLE: 1, Job.SLOW: due.slow}
-        wanted[Job.DECIDE] = due.decision
+        wanted = {Job.READ: 1, Job.PRIME: due.first, Job.SAMPLE: 1, Job.DECIDE: due.decision}
         order = [job for job in wanted if job in self.jobs]
         m.d.comb += [self.idle.eq(state == State.READ), self.job.payload.eq(state.as_value()[:-1])]
 

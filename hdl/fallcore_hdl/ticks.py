@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 from math import gcd
 
 from fallcore_golden.config import Config
-from fallcore_golden.formats import DECISION_RATE_HZ, SLOW_RATE_HZ, SVS_RATE_HZ
+from fallcore_golden.formats import DECISION_RATE_HZ, SVS_RATE_HZ
 
 FINEST_RATE_HZ = 32
 
@@ -18,7 +18,6 @@ class Ticks(wiring.Component):
     time: Out(32)
     first: Out(1, init=1)
     decision: Out(1)
-    slow: Out(1)
     row: Out(1)
     svs: Out(1)
     frame: Out(1)
@@ -44,7 +43,6 @@ class Ticks(wiring.Component):
         m.d.comb += self.decision.eq(self._divide(m, "decision", DECISION_RATE_HZ))
         finest, count = self._divide(m, "finest", FINEST_RATE_HZ), Signal(range(FINEST_RATE_HZ))
         for tick, rate in (
-            (self.slow, SLOW_RATE_HZ),
             (self.row, self.config.row_rate_hz),
             (self.svs, SVS_RATE_HZ),
             (self.frame, 1),

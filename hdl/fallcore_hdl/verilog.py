@@ -1,5 +1,7 @@
 """Verilog export: the same bytes on every machine."""
 
+import re
+
 from amaranth import Signal, Value
 from amaranth.back import verilog
 from amaranth.lib import wiring
@@ -15,4 +17,6 @@ def ports(component: wiring.Component) -> dict[str, Signal]:
 def to_verilog(component: wiring.Component, name: str = "fallcore") -> str:
     """Export a component that has not been elaborated yet, with `clk` and a synchronous `rst`."""
     named = {port: (signal, None) for port, signal in ports(component).items()}
-    return verilog.convert(component, name, ports=named, emit_src=False, strip_internal_attrs=True)
+    text = verilog.convert(component, name, ports=named, emit_src=False, strip_internal_attrs=True)
+    # Amaranth names a module by its path, `\\fallcore.svm`, which many tools handle badly.
+    return re.sub(rf"\\({name}(?:\.\w+)+) ", lambda found: found[1].replace(".", "_"), text)

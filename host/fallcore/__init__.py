@@ -1,1 +1,5 @@
-"""The host tools: recordings, training, evaluation, synthesis, driver, alerts and reports."""
+"""The host tools: recordings, training, evaluation, generation and the command line."""
+
+from pathlib import Path
+
+STARTER_PROFILE = Path(__file__).with_name("training") / "starter.json"

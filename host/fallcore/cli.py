@@ -18,14 +18,9 @@ COMMANDS = {
     "train": "make a patient's profile from recordings",
     "run": "play recordings through the golden model or the RTL",
     "evaluate": "score a preset or a method on a data set",
-    "generate": "write Verilog, C driver, constraints and build script",
+    "generate": "write Verilog, C header, constraints and build script",
     "vectors": "write golden test vectors as hex files",
     "synth": "count resources with Yosys",
-    "load": "upload a profile to a chip",
-    "status": "show a chip's state and counters",
-    "events": "save and acknowledge a chip's stored falls",
-    "monitor": "watch a chip and send alerts",
-    "report": "turn stored falls into a page for a physician",
 }
 
 

@@ -54,7 +54,7 @@ def _folds(own: list[Example], protocol: str, seed: int) -> list[Fold]:
 
 
 def plan(
-    examples: Sequence[Example], protocol: str, test: Sequence[Example] | None = None, seed: int = 0
+    examples: Sequence[Example], protocol: str, test: Sequence[Example] | None = None, seed: int = 0, most_groups: int = SUBJECT_GROUPS
 ) -> list[Group]:
     """Test each trial of `test`, or else of `examples`, exactly once."""
     if protocol not in PROTOCOLS:
@@ -66,7 +66,7 @@ def plan(
     # Dealing in order of daily activity spreads the few subjects who have any over the groups.
     subjects = sorted(by_subject, key=lambda s: (sum(e.kind is Kind.DAILY for e in by_subject[s]), s))
     shared = any(example.subject in by_subject for example in examples)
-    count = min(SUBJECT_GROUPS, len(subjects)) if shared else 1
+    count = min(most_groups, len(subjects)) if shared else 1
     groups = []
     for left_out in (subjects[index::count] for index in range(count)):
         population = [example for example in examples if example.subject not in left_out]

@@ -13,7 +13,7 @@ from ..console import progress
 from ..recordings import Trial
 from ..training import fit
 from ..training.examples import Example, prepare
-from .protocols import Group, plan
+from .protocols import Fold, Group, plan
 from .scoring import Outcome, Wear, rates, score
 
 AS_RECORDED = Wear()
@@ -37,22 +37,21 @@ class Evaluation:
         return result
 
 
-def run_group(
-    group: Group, config: Config, operating_point: str, wears: Sequence[Wear], seed: int
-) -> list[list[Outcome]]:
-    """Fit and test one group's folds. Returns the outcomes for each way of wearing."""
-    population = fit.fit_population(group.population, config, seed) if group.population else None
-    outcomes: list[list[Outcome]] = [[] for _ in wears]
-    for fold in group.folds:
-        fitted = (
-            fit.personalise(population, fold.patient, seed)
-            if population
-            else fit.fit_population(fold.patient, config, seed)
-        )
-        profile = fitted.profile(operating_point)
-        for found, wear in zip(outcomes, wears, strict=True):
-            found += [score(profile, example, wear) for example in fold.tested]
+def run_folds(
+    population: fit.Fitted | None, folds: Sequence[Fold], config: Config, operating_point: str, wear: Wear, seed: int
+) -> list[Outcome]:
+    """Make each fold's profile, and test it."""
+    outcomes = []
+    for fold in folds:
+        profile = fit.for_patient(population, fold.patient, config, seed).profile(operating_point)
+        outcomes += [score(profile, example, wear) for example in fold.tested]
     return outcomes
+
+
+def run_group(group: Group, config: Config, operating_point: str, wear: Wear, seed: int) -> list[Outcome]:
+    """Fit a group's population, then run its folds."""
+    population = fit.fit_population(group.population, config, seed) if group.population else None
+    return run_folds(population, group.folds, config, operating_point, wear, seed)
 
 
 def prepare_all(trials: Sequence[Trial], config: Config, seed: int = 0) -> list[Example]:
@@ -89,7 +88,7 @@ def evaluate(
     tested = None if test is None else prepare_all(test, config, seed)
     _check_distinct([*examples, *(tested or [])])
     groups = plan(examples, protocol, tested, seed)
-    work = (delayed(run_group)(g, config, operating_point, [wear], seed) for g in groups)
+    work = (delayed(run_group)(g, config, operating_point, wear, seed) for g in groups)
     results = Parallel(jobs, return_as="generator", max_nbytes=None)(work)
-    outcomes = [outcome for part in progress(results, "folds", len(groups)) for outcome in part[0]]
+    outcomes = [outcome for part in progress(results, "folds", len(groups)) for outcome in part]
     return Evaluation(config, protocol, outcomes)

@@ -95,3 +95,12 @@ def personalise(population: Fitted, patient: Sequence[Example], seed: int = 0) -
         points[1] = points[1].joined(own, PATIENT_WEIGHT)
         models[1] = learner.refine(models[1], points[1], STEPS // 2, top, CONFIRMER, seed)
     return Fitted(config, tuple(models), tuple(points), peaks)
+
+
+def for_patient(
+    population: Fitted | None, patient: Sequence[Example], config: Config, seed: int = 0
+) -> Fitted:
+    """Adapt the population or, if there is none, learn from the patient alone."""
+    if population:
+        return personalise(population, patient, seed)
+    return fit_population(patient, config, seed)

@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-slow test-exhaustive lint generated
+
+demo: .venv/.installed
+	$(BIN)/fallcore demo
+
+test: .venv/.installed
+	$(BIN)/pytest -n 2
+
+test-slow: .venv/.installed
+	$(BIN)/pytest -n 2 -m slow
+
+test-exhaustive: .venv/.installed
+	$(BIN)/pytest -n 2 -m exhaustive
+
+lint: .venv/.installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+generated: .venv/.installed
+	$(BIN)/python -m fallcore.generation
+
+.venv/.installed: pyproject.toml requirements.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c requirements.txt -e '.[test]'
+	touch $@

@@ -1,0 +1,36 @@
+"""The options that choose a `Config`."""
+
+import argparse
+from dataclasses import asdict
+
+from fallcore_golden.config import Config
+from fallcore_golden.errors import FallcoreError
+from fallcore_golden.presets import DEFAULT_PRESET, PRESETS
+from fallcore_golden.profile import Profile
+
+
+def add_config_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the chip")
+    start = group.add_mutually_exclusive_group()
+    start.add_argument("--preset", choices=PRESETS, help=f"default: {DEFAULT_PRESET}")
+    start.add_argument("--like", metavar="PROFILE", help="the chip that this profile fits")
+    group.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="a field of Config"
+    )
+
+
+def config_from(args: argparse.Namespace) -> Config:
+    values = asdict(Profile.load(args.like).config if args.like else Config(args.preset or DEFAULT_PRESET))
+    for setting in args.set:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise FallcoreError(f"--set takes NAME=VALUE, not {setting!r}")
+        values[name] = int(value) if value.isdecimal() else value
+    return Config.from_dict(values)
+
+
+def whole_number(text: str) -> int:
+    """An argument that is zero or above."""
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"needs a whole number, not {text!r}")
+    return int(text)

@@ -1,0 +1,38 @@
+"""The options that say how to read recordings."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import fields
+
+from ..console import note
+from ..recordings import ReadOptions, Trial, load_trials, summarise
+from ..recordings.clock import TIME_UNITS
+from ..recordings.columns import UNITS
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading recordings; each overrides a guess").add_argument
+    add("--rate", type=float, metavar="HZ", help="samples a second; ignores any time column")
+    add("--unit", choices=UNITS, type=lambda text: text.lower().replace("^", "").replace("²", "2"))
+    add("--scale", type=float, metavar="COUNTS", help="counts in 1 g")
+    add("--columns", metavar="X,Y,Z", help="by name, or by number from 1")
+    add("--time-column", metavar="COLUMN")
+    add("--time-unit", choices=TIME_UNITS)
+    add("--axes", help="the file's axes that point left, up and forward, such as --axes=-y,x,z")
+    add("--site", help="the body site; default: thigh or pocket")
+    add("--member", metavar="NAME", help="the file in an archive, or the sheet in a workbook")
+
+
+def reading_options(args: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
+
+
+def read_trials(paths: Sequence[str], args: argparse.Namespace) -> list[Trial]:
+    """Load trials, naming what was left out and what is amiss in a user's own files."""
+    found = load_trials(paths, reading_options(args))
+    for problem in found.left_out:
+        note(f"left out {problem}")
+    for trial in found.trials:
+        for warning in summarise(trial.recording).warnings if trial.dataset == "manifest" else []:
+            note(f"{trial.recording.name}: {warning}")
+    return found.trials

@@ -1,0 +1,42 @@
+"""`fallcore train`."""
+
+import argparse
+from pathlib import Path
+
+from fallcore_golden.errors import FallcoreError
+from fallcore_golden.formats import SVS_ONE
+
+from ..console import print_json
+from ..evaluation import scoring
+from ..training.fit import OPERATING_POINTS
+from ..training.patient import train
+from ._config import add_config_options, config_from, whole_number
+from ._reading import add_reading_options, read_trials
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", nargs="+", metavar="DATA", help="data sets' folders or manifests")
+    parser.add_argument("-o", "--output", required=True, type=Path, metavar="PROFILE")
+    parser.add_argument("--subject", metavar="ID", help="the patient; the rest are the population")
+    parser.add_argument("--operating-point", choices=OPERATING_POINTS, default="balanced")
+    parser.add_argument("--seed", type=whole_number, default=0)
+    add_config_options(parser)
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    config, trials = config_from(args), read_trials(args.data, args)
+    inputs = [*map(Path, args.data), *(trial.path for trial in trials if trial.path)]
+    if args.output.is_file() and any(map(args.output.samefile, inputs)):
+        raise FallcoreError(f"{args.output} is one of the inputs: choose another -o")
+    profile = train(trials, config, args.subject, operating_point=args.operating_point, seed=args.seed)
+    profile.save(args.output)
+    vectors, threshold = [len(model.vectors) for model in profile.models], profile.threshold / SVS_ONE
+    if args.json:
+        head = {"profile": str(args.output), "vectors": vectors, "threshold_g2": threshold}
+        return print_json(head | profile.provenance)
+    scores = profile.provenance["cross_validation"]
+    print(f"{args.output}: {' + '.join(map(str, vectors))} vectors, threshold {threshold:.2f} g²")
+    print(f"cross-validation: {scores['method']}")
+    if "prediction" in scores:
+        print(*scoring.lines(scores), sep="\n")

@@ -1,0 +1,34 @@
+"""`fallcore vectors`."""
+
+import argparse
+
+from fallcore_golden.formats import to_counts
+from fallcore_golden.profile import Profile
+from fallcore_sim import stimulus
+from fallcore_sim.vectors import write_vectors
+
+from ..console import print_json
+from ..recordings import open_recording
+from ._config import add_config_options, config_from, whole_number
+from ._reading import add_reading_options, reading_options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", help="a recording; default: a synthetic fall")
+    parser.add_argument("-o", "--output", required=True, metavar="DIR")
+    parser.add_argument("--profile", help="default: a synthetic one that fills the chip")
+    parser.add_argument("--clock", type=whole_number, metavar="HZ", help="the core's clock")
+    add_config_options(parser)
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    profile = Profile.load(args.profile) if args.profile else stimulus.profile(config_from(args))
+    samples = stimulus.fall_clip(profile.config)
+    if args.file:
+        recording = open_recording(args.file, reading_options(args))
+        samples = to_counts(recording.acceleration(profile.config.sample_rate_hz))
+    files = list(map(str, write_vectors(profile, samples, args.output, args.clock)))
+    if args.json:
+        return print_json({"files": files})
+    print(*files, sep="\n")

@@ -1,0 +1,19 @@
+"""The package's templates."""
+
+from typing import Any
+
+import jinja2
+
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.PackageLoader("fallcore"),
+    autoescape=jinja2.select_autoescape(["html.j2"]),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
+
+
+def render(name: str, **values: Any) -> str:
+    """Fill in `templates/NAME.j2`. In HTML, every value is escaped."""
+    return _ENVIRONMENT.get_template(f"{name}.j2").render(values)

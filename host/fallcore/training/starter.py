@@ -1,0 +1,68 @@
+"""The shipped starter: a `plus` population fitted on UMAFall alone.
+
+`python -m fallcore.training.starter UMAFALL_FOLDER` makes it again.
+"""
+
+import io
+import sys
+from dataclasses import asdict, fields
+
+import numpy as np
+
+from fallcore_golden.config import Config
+from fallcore_golden.errors import FallcoreError
+from fallcore_golden.files import write_atomic
+
+from .. import STARTER_PROFILE
+from ..recordings import load_trials
+from .examples import prepare
+from .fit import Fitted, fit_population
+from .learner import Points
+from .model import FloatSvm
+
+CONFIG = Config(preset="plus")
+POPULATION = STARTER_PROFILE.with_suffix(".npz")
+CREDIT = "UMAFall, University of Málaga (pocket sensor); reported as CC BY 4.0"
+KEPT_POINTS = 8000
+
+
+def population(config: Config = CONFIG) -> Fitted:
+    """The starter's models, and a sample of the feature rows that they learnt from."""
+    with np.load(POPULATION) as saved:
+        models, points = (
+            [kind(*(saved[f"{name}{i}_{f.name}"][()] for f in fields(kind))) for i in range(count)]
+            for name, kind, count in (("model", FloatSvm, 2), ("points", Points, 3))
+        )
+    return Fitted(config, tuple(models), tuple(points[:2]), points[2])
+
+
+def _thinned(points: Points) -> Points:
+    if len(points.share) <= KEPT_POINTS:
+        return points
+    drawn = points.draw(KEPT_POINTS, np.random.default_rng(0))
+    rows, times = np.unique(drawn, return_counts=True)
+    return Points(points.features[rows], points.positive[rows], times / KEPT_POINTS)
+
+
+def make(folder: str) -> None:
+    """Fit the starter, and write its two files beside this one."""
+    trials = load_trials([folder]).trials
+    if {trial.dataset for trial in trials} != {"UMAFall"}:
+        raise FallcoreError("the starter may learn from UMAFall alone")
+    fitted = fit_population([prepare(trial, CONFIG) for trial in trials], CONFIG)
+    parts = {"model": fitted.models, "points": [*map(_thinned, fitted.points), fitted.peaks]}
+    arrays = {
+        f"{name}{index}_{field}": value
+        for name, items in parts.items()
+        for index, item in enumerate(items)  # type: ignore[var-annotated,arg-type]
+        for field, value in asdict(item).items()
+    }
+    file = io.BytesIO()
+    np.savez_compressed(file, **arrays)
+    write_atomic(POPULATION, file.getvalue())
+    subjects = sorted({trial.subject for trial in trials}, key=int)
+    write_atomic(STARTER_PROFILE, fitted.profile(source=CREDIT, subjects=subjects).to_json())
+
+
+if __name__ == "__main__":
+    make(sys.argv[1])
