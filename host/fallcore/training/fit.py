@@ -15,8 +15,8 @@ from .examples import Example
 from .learner import Points, Settings
 from .model import FloatSvm, highest_gain
 
-PREDICTOR = Settings()
-CONFIRMER = Settings(width=1.5, noise=0.3)
+PREDICTOR = Settings(noise=0.3, decay=1e-4)
+CONFIRMER = Settings(width=1.5, noise=0.4, decay=1e-4)
 ROUNDS = 4
 STEPS = 600
 PATIENT_WEIGHT = 0.5
@@ -71,7 +71,7 @@ def fit_population(examples: Sequence[Example], config: Config, seed: int = 0) -
     frames = _need_both(
         labels.candidates(config, examples, labels.threshold(config, peaks)),
         "falls that are recorded for at least 2 s after impact",
-        "daily activity with some vigour in it, such as sitting down hard or jumping",
+        "recordings of daily activity as well as falls",
     )
     confirmer = learner.start(frames, config.max_confirm_vectors, top, CONFIRMER, seed)
     confirmer = learner.refine(confirmer, frames, 2 * STEPS, top, CONFIRMER, seed)

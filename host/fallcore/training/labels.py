@@ -88,6 +88,8 @@ def candidates(config: Config, examples: Sequence[Example], threshold: int) -> P
     positive, negative = [np.empty((0, width), np.int16)], [np.empty((0, width), np.int16)]
     for example, view in _learnt(examples):
         impact = np.inf if example.impact_s is None else example.impact_s
+        if example.kind is Kind.DAILY:  # so that even a calm patient gives some negatives
+            negative.append(view.confirm_features[view.frame_svs.argsort()[-2:-1]])
         for factor in (0.6, 1, 1.6):
             frames = _candidates(config, view, factor * threshold)
             after = view.frame_s[frames] - impact
