@@ -23,3 +23,11 @@ def data_dir(missing):
     if not folder or not Path(folder).is_dir():
         missing("the public recordings: set FALLCORE_DATA to their folder")
     return Path(folder)
+
+
+def pytest_terminal_summary(terminalreporter):
+    """End with the resource counts, which sim/test_resources.py attaches to its reports."""
+    for report in terminalreporter.getreports("passed") + terminalreporter.getreports("failed"):
+        for name, text in getattr(report, "user_properties", []):
+            if name == "resources":
+                terminalreporter.write_line(text)

@@ -1,7 +1,7 @@
 """Plays samples through the RTL beside the golden model, and insists that they agree."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -64,7 +64,7 @@ def _expect(what: str, golden: object, rtl: object) -> None:
         raise MismatchError(f"registers: {what} differs: golden {golden}, RTL {rtl}")
 
 
-def replay_on(bench: Bench, profile: Profile | None, chunks: Iterable[Ints]) -> Replay:
+def replay_on(bench: Bench, profile: Profile | None, chunks: Iterable[Ints], probes: Collection[Probe] = tuple(Probe)) -> Replay:
     """Load `profile` through the SPI pins of a fresh `bench`, play `chunks`, and read back."""
     config, host, result = bench.config, Controller(bench.transfer), Replay()
     golden, schedule = GoldenChip(config, profile), Schedule(config)
@@ -78,7 +78,8 @@ def replay_on(bench: Bench, profile: Profile | None, chunks: Iterable[Ints]) -> 
     for samples in _pieces(chunks):
         trace, due = golden.feed(samples), bench.queue(samples)
         bench.run(int(due[-1]) + 1 - bench.cycle)
-        expected, pending = _split(pending, schedule.place(trace, due), bench.cycle)
+        placed = {p: series for p, series in schedule.place(trace, due).items() if p in probes}
+        expected, pending = _split(pending, placed, bench.cycle)
         compare(expected, bench.observations())
         result.events += trace.events
         result.samples += len(samples)

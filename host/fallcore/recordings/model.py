@@ -88,13 +88,6 @@ class Recording:
         """The whole of `uniform`."""
         return np.concatenate(list(self.uniform(rate_hz)))
 
-    def aligned(self, series: Series, rate_hz: float) -> Floats:
-        """The gyroscope or magnetometer on the time grid and axes of `acceleration`."""
-        offset = series.time_s[0] - next(self.chunks()).time_s[0]
-        values = np.concatenate(list(resample.uniform(iter([series]), rate_hz)))
-        at = np.arange(len(self.acceleration(rate_hz))) - offset * rate_hz
-        return resample.interpolate(at, np.arange(len(values)), values) @ axes.matrix(self.axes).T
-
 
 @dataclass(frozen=True)
 class Trial:

@@ -1,0 +1,30 @@
+import pytest
+
+from fallcore_sim import resources, tools
+
+BUDGETS = {
+    "paper": {"luts": 1500, "flip_flops": 900, "block_rams": 6, "multipliers": 2},
+    "plus": {"luts": 2000, "flip_flops": 900, "block_rams": 8, "multipliers": 2},
+}
+
+
+def test_within_budget(config, record_property):
+    counts = resources.synthesise(config, blocks=False)
+    record_property("resources", "\n".join(counts.lines()))
+    for kind, budget in BUDGETS[config.preset].items():
+        assert 0 < counts.total[kind] <= budget, kind
+
+
+def test_lut_ram_and_shift_registers_count_as_luts():
+    cells = {"LUT6": 3, "RAM32M": 2, "SRL16E": 1, "FDRE": 5, "CARRY4": 9}
+    assert resources.tally(cells) == {"luts": 12, "flip_flops": 5, "block_rams": 0, "multipliers": 0}
+    with pytest.raises(tools.ToolError, match="LDCE"):
+        resources.tally({"LDCE": 1})
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"), [("kill -9 $$", "was killed"), ("echo ERROR: no; exit 3", "ERROR: no")]
+)
+def test_a_failed_tool_names_the_cause_and_its_log(tmp_path, script, cause):
+    with pytest.raises(tools.ToolError, match=rf"{cause}.*tool\.log"):
+        tools.run(["sh", "-c", script], tmp_path, "tool.log")

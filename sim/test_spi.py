@@ -1,0 +1,193 @@
+"""The host's side of the chip, through the SPI pins: uploads, records, flags and faults."""
+
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fallcore_golden import protocol
+from fallcore_golden.chip import GoldenChip
+from fallcore_golden.cycles import PINS, Probe, Schedule, Series
+from fallcore_golden.record import Record
+from fallcore_golden.registers import CHIP_ID, Control, Flag, Register, Space, Status
+from fallcore_sim import spi, stimulus
+from fallcore_sim.bench import Bench
+from fallcore_sim.compare import compare
+from fallcore_sim.controller import Controller
+from fallcore_sim.engine import Input
+
+
+class Rig:
+    def __init__(self, config):
+        self.config, self.bench = config, Bench(config)
+        self.host = Controller(self.bench.transfer)
+        self.profile, self.other = stimulus.profile(config), stimulus.profile(config, 1, vectors=9)
+        self.clip = stimulus.fall_clip(config)
+
+    def arm(self):
+        self.host.load(self.profile)
+        self.host.take_flags()
+        return self.bench, self.host
+
+    def live(self):
+        return self.host.read(Register.PROFILE_ID_HIGH) << 16 | self.host.read(Register.PROFILE_ID_LOW)
+
+    def cut(self, data, bits):
+        """Send only the first `bits` bits."""
+        wave = spi.waveform(data)
+        self.bench.drive(np.append(wave[: 4 * bits], wave[-2 * spi.GUARD :]))
+
+
+@pytest.fixture
+def rig(compiler, config):
+    return Rig(config)
+
+
+@pytest.mark.parametrize("period", [4, 5, 16])
+def test_identity_after_reset(rig, period):
+    reply = rig.bench.transfer(protocol.read(Space.REGISTERS, 0, 8), period)
+    fingerprint = divmod(rig.config.fingerprint, 1 << 16)
+    assert protocol.words(reply) == (CHIP_ID, 1, *fingerprint, 256, 512, 0, Flag.RESET.mask)
+    assert rig.bench.level(Probe.IRQ)
+    rig.host.take_flags()
+    assert not rig.bench.level(Probe.IRQ)
+
+
+def test_a_cut_upload_changes_nothing_and_shows(rig):
+    _, host = rig.arm()
+    whole = protocol.write_profile(0, rig.other.image())
+    for bits in (49, 8 * len(whole) // 2, 8 * len(whole) - 1):
+        rig.cut(whole, bits)
+        assert host.await_commit() == {Status.ARMED, Status.UPLOADING}
+        assert host.take_flags() == ({Flag.SPI_ERROR} if bits % 16 else set())
+        assert rig.live() == rig.profile.id
+    host.load(rig.other)
+    assert host.read(Register.THRESHOLD) == rig.other.threshold
+
+
+def test_corrupt_foreign_and_stale_uploads_are_rejected(rig):
+    _, host = rig.arm()
+    host.load(rig.other)
+    host.take_flags()
+    third, rng = replace(rig.profile, threshold=7).image(), random.Random(0)
+    # Only the last word arrives, over a spare bank that still holds a whole older profile.
+    uploads = [(len(third) // 2 - 1, third[-2:])]
+    uploads.append((0, replace(rig.profile, config=replace(rig.config, window=32)).image()))
+    for bit in [0, 8 * len(third) - 1, *rng.sample(range(8 * len(third)), 6)]:
+        uploads.append((0, (int.from_bytes(third) ^ 1 << bit).to_bytes(len(third))))
+    for address, data in uploads:
+        rig.bench.transfer(protocol.write_profile(address, data))
+        assert Status.UPLOADING in host.await_commit()
+        assert (host.take_flags(), rig.live()) == ({Flag.UPLOAD_REJECTED}, rig.other.id)
+
+
+@pytest.mark.parametrize("delay", [0, 777, 40001])
+def test_a_profile_goes_live_whole_while_samples_flow(rig, delay):
+    bench, host = rig.arm()
+    bench.observations()
+    samples = np.concatenate([rig.clip] * 3)
+    due = bench.queue(samples)
+    bench.run(delay)
+    host.load(rig.other)
+    bench.drain()
+    seen = bench.observations()
+    (switch,) = seen[Probe.PROFILE].values
+    assert 256 < switch < len(samples) - 256
+
+    golden, schedule = GoldenChip(rig.config, rig.profile), Schedule(rig.config)
+    before = schedule.place(golden.feed(samples[:switch]), due[:switch])
+    golden.load(rig.other)
+    after = schedule.place(golden.feed(samples[switch:]), due[switch:])
+    parts = {p: [(half[p].cycles, half[p].values) for half in (before, after)] for p in before}
+    compare({probe: Series.of(*halves) for probe, halves in parts.items()}, seen)
+    assert all(len(seen[pin].cycles) for pin in PINS)
+    assert Flag.PROFILE_UPSET not in host.take_flags()
+
+
+def test_a_record_stays_until_acknowledged(rig):
+    bench, host = rig.arm()
+    assert not any(host.read_record(0, 512))
+    bench.play(np.concatenate([rig.clip] * 6))
+    assert {Status.RECORD_READY, Status.STORE_FULL, Status.ALARM} <= host.status()
+    assert Flag.STORE_OVERFLOW in host.take_flags()
+    first = Record(host.read_record(0, 512))
+    assert (first.sequence, first.fall_number, first.profile_tag) == (0, 1, rig.profile.id & 0xFFFF)
+    assert first.times_s[first.svs_g2.argmax()] - first.times_s[0] >= 1.5
+
+    # No single flipped bit, and no cut, releases a record.
+    request = protocol.write_registers(Register.OLDEST, 0)
+    for bit in range(64):
+        bench.transfer((int.from_bytes(request) ^ 1 << bit).to_bytes(8))
+        assert host.take_flags() == {Flag.SPI_ERROR}
+        rig.cut(request, bit)
+        assert host.take_flags() == (set() if bit in (0, 32) else {Flag.SPI_ERROR})
+    host.write(Register.OLDEST, 1)
+    assert host.read_record(0, 512) == first.data
+    for sequence in range(4):
+        assert bench.level(Probe.IRQ)
+        host.write(Register.OLDEST, sequence)
+    assert Status.RECORD_READY not in host.status()
+    assert not bench.level(Probe.IRQ)
+
+
+def test_the_button_cancels_on_its_edge_and_the_host_can_silence(rig):
+    bench, host = rig.arm()
+    bench.cancel = True  # held down through the fall
+    bench.play(rig.clip)
+    assert Flag.CANCELLED not in host.take_flags()
+    for bench.cancel in (False, True):
+        assert bench.level(Probe.ALARM)
+        bench.run(3)
+    assert not bench.level(Probe.ALARM)
+    assert host.take_flags() == {Flag.CANCELLED}
+    assert host.read(Register.CANCELLED) == host.read(Register.FALLS) > 0
+    bench.play(np.concatenate([rig.clip] * 2))
+    assert Status.ALARM in host.status()
+    host.write(Register.CONTROL, Control.SILENCE.mask)
+    assert Status.ALARM not in host.status()
+
+
+def test_missed_deadlines_and_sensor_faults_interrupt(rig):
+    bench, host = rig.arm()
+    bench.sensor_fault = True
+    assert Status.SENSOR_FAULT in host.status()
+    assert bench.level(Probe.IRQ)
+    bench.sensor_fault = False
+    assert host.take_flags() == {Flag.SENSOR_FAULT}
+    bench.clock_hz //= 4
+    bench.play(rig.clip[:300])
+    assert bench.level(Probe.IRQ)
+    host.write(Register.IRQ_MASK, 0)
+    assert Flag.OVERRUN in Flag.decode(host.read(Register.FLAGS))
+    assert not bench.level(Probe.IRQ)
+
+
+def test_an_upset_bit_in_the_live_profile_is_reported(rig):
+    bench, host = rig.arm()
+    quiet = np.zeros((2 * rig.config.image_words + 64, 3), np.int16)
+    bench.play(quiet)
+    assert Flag.PROFILE_UPSET not in host.take_flags()
+    state = bytearray(bench.engine.save())
+    state[state.index(np.frombuffer(rig.profile.image(), ">u2")[40:60].astype("<u2").tobytes())] ^= 4
+    bench.engine.restore(bytes(state))
+    bench.play(quiet)
+    assert Flag.PROFILE_UPSET in host.take_flags()
+
+
+def test_reset_at_any_moment_leaves_a_chip_that_says_so_and_works(rig):
+    rng, bench, host = random.Random(0), rig.bench, rig.host
+    wave = spi.waveform(protocol.write_profile(0, rig.other.image()))
+    for _ in range(6):
+        rig.arm()
+        bench.queue(rig.clip)
+        broken = wave.copy()
+        broken[rng.randrange(len(wave) - 10)] |= Input.RST
+        bench.drive(broken)
+        bench.drain()
+        assert Flag.RESET in host.take_flags()
+        assert Status.ARMED not in host.status()
+    bench.reset()
+    rig.arm()
+    bench.play(rig.clip)
+    assert Record(host.read_record(0, 512)).sequence == 0

@@ -1,0 +1,165 @@
+"""The command line, as a user meets it."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fallcore import generation
+from fallcore.cli import main
+from fallcore.recordings import load_trials
+from fallcore_golden.config import Config
+from fallcore_golden.profile import Profile
+from fallcore_golden.record import Record
+from fallcore_sim import stimulus, tools
+from fallcore_sim.replay import replay
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def fallcore(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        assert main([*map(str, arguments), "--json"]) == 0
+        return [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+
+    return run
+
+
+def test_demo(fallcore):
+    (result,) = fallcore("demo", "-o", "out")
+    assert [event["kind"] for event in result["events"]] == ["risk", "fall"]
+    assert 0 < result["impact_s"] - result["events"][0]["time_s"] < 1
+    assert Record(Path("out/event.bin").read_bytes()).risk.any()
+    assert Path("out/demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_demo_with_no_compiler(fallcore, monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    (result,) = fallcore("demo")
+    assert result["simulator"] == "Amaranth"
+    assert {event["kind"] for event in result["events"]} == {"risk", "fall"}
+
+
+@pytest.mark.parametrize("preset", ["paper", "plus"])
+def test_train_on_a_subjects_trials_and_run_their_others_on_the_rtl(fallcore, data_dir, preset):
+    files = sorted((data_dir / "mobifall" / "sub2").rglob("*_acc_*"))
+    held = [file for file in files if file.stem.endswith("_3")]
+    fallcore("train", *(f for f in files if f not in held), "-o", "p.json", "--preset", preset)
+    assert Profile.load("p.json").provenance["cross_validation"]["detection"]["sensitivity"] > 0.5
+    golden = fallcore("run", *held, "--profile", "p.json")
+    assert fallcore("run", *held, "--profile", "p.json", "--engine", "rtl") == golden
+    assert {event["kind"] for line in golden for event in line["events"]} == {"risk", "fall"}
+
+
+@pytest.mark.parametrize("preset", ["paper", "plus"])
+@pytest.mark.parametrize("name", ["mobifall", "umafall", "sfu"])
+@pytest.mark.parametrize(
+    "step", [pytest.param(12, marks=pytest.mark.slow), pytest.param(1, marks=pytest.mark.exhaustive)]
+)
+def test_a_data_set_replays_with_no_mismatch(data_dir, preset, name, step):
+    profile, kinds = stimulus.profile(Config(preset)), set()
+    for trial in load_trials([data_dir / name]).trials[::step]:
+        result = replay(profile, lambda trial=trial: trial.recording.chip_samples(256))
+        kinds |= {event.kind for event in result.events}
+    assert kinds == {"risk", "fall"}
+
+
+def test_inspect_and_run_on_a_users_first_recording(fallcore):
+    samples = stimulus.fall_clip(Config()) / 4096
+    rows = np.column_stack([np.arange(len(samples)) / 256 + 50, samples])
+    np.savetxt("walk.csv", rows, delimiter=",", header="time,x,y,z")
+    (summary,) = fallcore("inspect", "walk.csv", "--plot", "walk.png")
+    assert (summary["samples"], round(summary["rate_hz"])) == (1536, 256)
+    assert Path("walk.png").stat().st_size > 10000
+    (line,) = fallcore("run", "walk.csv")
+    assert line["events"][-1] == {"kind": "fall", "time_s": 1023 / 256}
+
+
+def test_generate_is_reproducible_and_its_files_compile(fallcore, tmp_path):
+    (result,) = fallcore("generate", "-o", "a", "--preset", "paper", "--board", "xupv5")
+    command = [sys.executable, "-m", "fallcore", "generate", "-o", "b", "--preset", "paper"]
+    subprocess.run(command, check=True)
+    assert result["minimum_clock_hz"] < 32768
+    assert Path("a/fallcore.v").read_bytes() == Path("b/fallcore.v").read_bytes()
+    top = Path("a/fallcore_xupv5.v").read_text()
+    assert str(ROOT) not in top
+    ports = re.search(r"module fallcore_xupv5\((.*?)\);", top, re.S)[1]
+    pins = re.findall(r'NET "(\w+)" LOC', Path("a/xupv5.ucf").read_text())
+    assert sorted(re.findall(r"\w+", ports)) == sorted(pins)
+    Path("use.c").write_text(
+        '#include "a/fallcore.h"\n'
+        "int check[FALLCORE_WRITE(FALLCORE_SPACE_PROFILE, FALLCORE_REG_FLAGS) == 0xA007 ? 1 : -1];\n"
+    )
+    tools.run(["cc", "-std=c99", "-Wall", "-Werror", "-c", "use.c"], tmp_path, "cc.log")
+
+
+def test_vectors_pass_in_a_plain_verilog_bench(fallcore, tmp_path, missing):
+    if not tools.find("iverilog"):
+        missing("Icarus Verilog")
+    small = ["--preset", "paper", "--set", "max_vectors=4", "--set", "window=16"]
+    fallcore("generate", "-o", ".", *small)
+    fallcore("vectors", "-o", ".", "--clock", 16384, *small)
+    sizes = [f"-Pvectors_tb.WORDS={Config('paper', max_vectors=4).image_words}"]
+    sources = ["fallcore.v", Path(__file__).with_name("vectors_tb.v")]
+    tools.run(["iverilog", "-g2005", *sizes, "-o", "tb", *sources], tmp_path, "build.log")
+    output = tools.run(["vvp", "-n", "tb"], tmp_path, "tb.log")
+    for pin in ("fall_risk", "fall", "alarm"):
+        wanted = Path(f"{pin}.hex").read_text().splitlines()[1:]
+        assert wanted
+        assert re.findall(rf"^{pin} (\w+)$", output, re.M) == wanted
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("generate -o out --clock 1000", "too slow"),
+        ("generate -o out --set window=65", "window must be one of 16, 32, 64, 128"),
+        ("generate -o out --set colour=red", "unknown setting"),
+        ("generate -o out --board pi", "must be one of xupv5"),
+        ("run absent.csv", "absent.csv: No such file"),
+        ("run a.csv --profile absent.json", "cannot read the profile"),
+        ("train . -o out", "holds none of"),
+        ("inspect a.csv --rate -5", "above zero"),
+        ("synth", "--target"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_status_2(capsys, tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.chdir(tmp_path)
+    assert main(arguments.split()) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n"), list(tmp_path.iterdir())) == ("", 1, [])
+    assert cause in err
+
+
+def test_generated_files_in_the_repository_are_current():
+    for name, text in generation.checked_in().items():
+        assert (ROOT / name).read_text() == text, "run `make generated`"
+
+
+def test_the_examples_in_the_docs_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pages = (page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    examples = [code for page in pages for code in re.findall(r"```python\n(.*?)```", page, re.S)]
+    assert examples
+    for code in examples:
+        exec(code, {})
+
+
+@pytest.mark.slow
+def test_demo_from_a_wheel_outside_the_checkout(tmp_path):
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, ROOT], check=True)
+    subprocess.run([*pip, "install", "--no-deps", "-t", tmp_path, *tmp_path.glob("*.whl")], check=True)
+    code = "import fallcore.cli as c; print(c.__file__); raise SystemExit(c.main(['demo']))"
+    output = tools.run([sys.executable, "-c", code], tmp_path, "demo.log")
+    assert str(tmp_path / "fallcore" / "cli.py") in output
+    assert (tmp_path / "fallcore" / "training" / "starter.npz").exists()
+    assert (tmp_path / "fallcore-demo" / "demo.png").exists()
