@@ -31,7 +31,9 @@ def long_recording(hours: float) -> None:
                 file.writelines([f"{n * 15625 // 4}{t}" for n, t in enumerate(tails, start)])
         command = [sys.executable, "-m", "fallcore", "run", str(path)]
         quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
-        _, status, usage = os.wait4(os.posix_spawn(command[0], command, os.environ, file_actions=quiet), 0)
+        _, status, usage = os.wait4(
+            os.posix_spawn(command[0], command, os.environ, file_actions=quiet), 0
+        )
     print(
         f"run, {repeats * len(clip)} samples: status {status}, "
         f"{usage.ru_utime + usage.ru_stime:.0f} s of CPU, {usage.ru_maxrss / 1024:.0f} MB"
@@ -48,7 +50,8 @@ def simulators(config: Config) -> None:
     }.items():
         start = time.process_time()
         work()
-        print(f"{config.preset}, {name}: {len(clip) / 256 / (time.process_time() - start):.0f} × real time")
+        speed = len(clip) / 256 / (time.process_time() - start)
+        print(f"{config.preset}, {name}: {speed:.0f} × real time")
 
 
 if __name__ == "__main__":

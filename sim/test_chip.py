@@ -31,9 +31,15 @@ def test_real_time_at_a_watch_crystal_with_128_vectors(compiler):
 
 def test_every_kind_of_clip_at_the_minimum_clock(compiler, config):
     clips = [stimulus.fall_clip(config)] * 6
-    clips += [stimulus.extreme_clip(config), stimulus.random_clip(config), stimulus.day_clip(config)]
+    clips += [
+        stimulus.extreme_clip(config),
+        stimulus.random_clip(config),
+        stimulus.day_clip(config),
+    ]
     chunks = np.split(np.concatenate(clips), [1, 2, 700, 1023, 1024])
-    result = replay(stimulus.profile(config), lambda: chunks, clock_hz=timing.minimum_clock_hz(config))
+    result = replay(
+        stimulus.profile(config), lambda: chunks, clock_hz=timing.minimum_clock_hz(config)
+    )
     assert kinds(result) == {"risk", "fall"}
     assert sum(event.kind == "fall" for event in result.events) > len(result.records) == 4
 
@@ -65,7 +71,9 @@ def test_an_unconfirmed_candidate_leaves_no_alarm_and_no_record(compiler):
     assert (kinds(result), result.records) == ({"risk"}, [])
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 10))])
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 10))]
+)
 def test_random_configurations(compiler, seed):
     rng = random.Random(seed)
     values = {name: rng.choice(list(allowed)) for name, allowed in ALLOWED.items()}
@@ -80,7 +88,9 @@ def test_random_configurations(compiler, seed):
 def test_in_amaranths_simulator():
     config = Config("paper", sample_rate_hz=50, window=16, max_vectors=2)
     bench = Bench(config, timing.minimum_clock_hz(config), Interpreted(config))
-    result = replay_on(bench, stimulus.profile(config), [stimulus.fall_clip(config, duration_s=4.1)])
+    result = replay_on(
+        bench, stimulus.profile(config), [stimulus.fall_clip(config, duration_s=4.1)]
+    )
     assert kinds(result) == {"risk", "fall"}
 
 
@@ -89,6 +99,8 @@ def test_one_wrong_bit_is_named_and_leaves_a_waveform(compiler, tmp_path, monkey
     profile = stimulus.profile(config)
     wrong = replace(profile, predictor=replace(profile.predictor, bias=profile.predictor.bias ^ 1))
     monkeypatch.setattr(replaying, "GoldenChip", lambda config, _: GoldenChip(config, wrong))
-    with pytest.raises(MismatchError, match=r"svm: .*golden -?\d+ at cycle \d+, RTL -?\d+ at cycle"):
+    with pytest.raises(
+        MismatchError, match=r"svm: .*golden -?\d+ at cycle \d+, RTL -?\d+ at cycle"
+    ):
         replay(profile, lambda: [stimulus.fall_clip(config)], waveform_dir=tmp_path)
     assert "accumulator" in (tmp_path / "mismatch.vcd").read_text()

@@ -15,12 +15,16 @@ from fallcore_sim import stimulus
 SMALL = {"sample_rate_hz": 64, "window": 16, "max_vectors": 4, "max_confirm_vectors": 2}
 
 
-@pytest.mark.parametrize("size", [SMALL, pytest.param({}, marks=pytest.mark.slow)], ids=["small", "full"])
+@pytest.mark.parametrize(
+    "size", [SMALL, pytest.param({}, marks=pytest.mark.slow)], ids=["small", "full"]
+)
 def test_through_the_pins(tmp_path, missing, config, size):
     if not shutil.which("iverilog"):
         missing("Icarus Verilog")
     config = replace(config, **size)
-    verilog, removed = re.subn(r"^ +cells\[\d+\] = \d+'h0+;\n", "", to_verilog(Core(config)), flags=re.M)
+    verilog, removed = re.subn(
+        r"^ +cells\[\d+\] = \d+'h0+;\n", "", to_verilog(Core(config)), flags=re.M
+    )
     assert removed > config.image_words
     (tmp_path / "fallcore.v").write_text(verilog)
     profile = stimulus.profile(config).save(tmp_path / "profile.json")

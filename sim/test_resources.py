@@ -17,7 +17,12 @@ def test_within_budget(config, record_property):
 
 def test_lut_ram_and_shift_registers_count_as_luts():
     cells = {"LUT6": 3, "RAM32M": 2, "SRL16E": 1, "FDRE": 5, "CARRY4": 9}
-    assert resources.tally(cells) == {"luts": 12, "flip_flops": 5, "block_rams": 0, "multipliers": 0}
+    assert resources.tally(cells) == {
+        "luts": 12,
+        "flip_flops": 5,
+        "block_rams": 0,
+        "multipliers": 0,
+    }
     with pytest.raises(tools.ToolError, match="LDCE"):
         resources.tally({"LDCE": 1})
 

@@ -31,7 +31,9 @@ class Rig:
         return self.bench, self.host
 
     def live(self):
-        return self.host.read(Register.PROFILE_ID_HIGH) << 16 | self.host.read(Register.PROFILE_ID_LOW)
+        return self.host.read(Register.PROFILE_ID_HIGH) << 16 | self.host.read(
+            Register.PROFILE_ID_LOW
+        )
 
     def cut(self, data, bits):
         """Send only the first `bits` bits."""
@@ -169,7 +171,9 @@ def test_an_upset_bit_in_the_live_profile_is_reported(rig):
     bench.play(quiet)
     assert Flag.PROFILE_UPSET not in host.take_flags()
     state = bytearray(bench.engine.save())
-    state[state.index(np.frombuffer(rig.profile.image(), ">u2")[40:60].astype("<u2").tobytes())] ^= 4
+    state[
+        state.index(np.frombuffer(rig.profile.image(), ">u2")[40:60].astype("<u2").tobytes())
+    ] ^= 4
     bench.engine.restore(bytes(state))
     bench.play(quiet)
     assert Flag.PROFILE_UPSET in host.take_flags()

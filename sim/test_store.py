@@ -15,7 +15,11 @@ from fallcore_sim.blocks import BlockBench
 
 @pytest.mark.parametrize("slots", [2, 4])
 def test_equals_golden_through_overflow_and_acknowledgement(tmp_path, slots):
-    config, rng, count = Config(sample_rate_hz=50, record_slots=slots), np.random.default_rng(0), 600
+    config, rng, count = (
+        Config(sample_rate_hz=50, record_slots=slots),
+        np.random.default_rng(0),
+        600,
+    )
     median = rng.integers(-32768, 32768, (count, 3)).astype(np.int16)
     svs, risk = rng.choice([0, 5, 5, 32767], count).astype(np.int16), rng.random(count) < 0.5
     row_ends = ticks(0, count, config.row_rate_hz, 50)

@@ -53,7 +53,9 @@ def test_equals_golden(tmp_path, config, clip, lanes, stall):
 @pytest.mark.parametrize("capacity", [1, 256])
 def test_the_score_holds_the_largest_model(tmp_path, extreme, capacity):
     corner = 2047 if extreme < 0 else -2048
-    model = SvmModel([0] * 7, [extreme] * 7, [[corner] * 7] * capacity, [extreme] * capacity, extreme)
+    model = SvmModel(
+        [0] * 7, [extreme] * 7, [[corner] * 7] * capacity, [extreme] * capacity, extreme
+    )
     rows = np.array([[WORD_MIN] * 7, [WORD_MAX] * 7])
     scores = check(tmp_path, Profile(Config("paper", max_vectors=capacity), 0, model), 0, rows)
     assert abs(scores[0]) > 0.99 * 16 * WORD_MAX * (capacity + 1)

@@ -1,4 +1,5 @@
 import numpy as np
+from amaranth.sim import Simulator
 
 from fallcore_golden import protocol
 from fallcore_golden.config import Config
@@ -6,7 +7,6 @@ from fallcore_golden.registers import CHIP_ID, Flag, Register, Space
 from fallcore_hdl import xupv5
 from fallcore_sim import spi
 from fallcore_sim.engine import Input
-from amaranth.sim import Simulator
 
 
 def test_the_board_answers_and_takes_samples_over_spi():

@@ -13,7 +13,9 @@ def rows(form):
     return "".join(form.format(n=n, ms=10 * n, s=n / 100) + "\n" for n in range(200))
 
 
-SFU = ",".join(f"r.thigh {what} {a}" for what in ("Acceleration", "Angular Velocity") for a in "XYZ")
+SFU = ",".join(
+    f"r.thigh {what} {a}" for what in ("Acceleration", "Angular Velocity") for a in "XYZ"
+)
 FILES = {
     "sub21/FALLS/FOL/SDL_acc_21_1.txt": "#t,x,y,z\n\n@DATA\n" + rows("{ms}000000, 0, 9.8, 0"),
     "UMAFall_Subject_02_ADL_Sitting_GettingUpOnAChair_1_2016-06-13_13-07-16.csv": (
@@ -59,7 +61,11 @@ def test_site_picks_the_sensor_with_its_gyroscope_and_magnetometer(tmp_path):
 
 def test_damaged_files_are_listed_and_left_out(tmp_path):
     good = next(iter(FILES.values()))
-    files = {"FOL_acc_1_1.txt": good, "FOL_acc_1_2.txt": good + "9,1.012.598,0,0", "FOL_acc_1_3.txt": ""}
+    files = {
+        "FOL_acc_1_1.txt": good,
+        "FOL_acc_1_2.txt": good + "9,1.012.598,0,0",
+        "FOL_acc_1_3.txt": "",
+    }
     found = load_trials(write(tmp_path, files), subject="sub01")
     assert (len(found.trials), len(found.left_out)) == (1, 2)
     assert "FOL_acc_1_2.txt: it is damaged: '1.012.598'" in found.left_out[0]
@@ -77,9 +83,15 @@ def manifest(tmp_path):
 
 
 def test_a_manifest_as_a_spreadsheet_saves_it(manifest):
-    content = "Ward 3\r\n\r\nClass;File;Subject;Impact (s);Rate;Scale\r\n FALL ;a\\1.csv;P1;1,5\r\n;;;\r\n"
+    content = "Ward 3\r\n\r\nClass;File;Subject;Impact (s);Rate;Scale\r\n"
+    content += " FALL ;a\\1.csv;P1;1,5\r\n;;;\r\n"
     fall, daily = manifest(content + "ADL;2.csv;P1;;100;256\r\n", "utf-16")
-    assert (fall.kind, fall.subject, fall.impact_s, daily.kind) == (Kind.FALL, "P1", 1.5, Kind.DAILY)
+    assert (fall.kind, fall.subject, fall.impact_s, daily.kind) == (
+        Kind.FALL,
+        "P1",
+        1.5,
+        Kind.DAILY,
+    )
     assert np.allclose(daily.recording.acceleration(100), fall.recording.acceleration(100))
 
 

@@ -62,7 +62,8 @@ def test_train_on_a_subjects_trials_and_run_their_others_on_the_rtl(fallcore, da
 @pytest.mark.parametrize("preset", ["paper", "plus"])
 @pytest.mark.parametrize("name", ["mobifall", "umafall", "sfu"])
 @pytest.mark.parametrize(
-    "step", [pytest.param(12, marks=pytest.mark.slow), pytest.param(1, marks=pytest.mark.exhaustive)]
+    "step",
+    [pytest.param(12, marks=pytest.mark.slow), pytest.param(1, marks=pytest.mark.exhaustive)],
 )
 def test_a_data_set_replays_with_no_mismatch(data_dir, preset, name, step):
     profile, kinds = stimulus.profile(Config(preset)), set()
@@ -96,7 +97,7 @@ def test_generate_is_reproducible_and_its_files_compile(fallcore, tmp_path):
     assert sorted(re.findall(r"\w+", ports)) == sorted(pins)
     Path("use.c").write_text(
         '#include "a/fallcore.h"\n'
-        "int check[FALLCORE_WRITE(FALLCORE_SPACE_PROFILE, FALLCORE_REG_FLAGS) == 0xA007 ? 1 : -1];\n"
+        "int ok[FALLCORE_WRITE(FALLCORE_SPACE_PROFILE, FALLCORE_REG_FLAGS) == 0xA007 ? 1 : -1];\n"
     )
     tools.run(["cc", "-std=c99", "-Wall", "-Werror", "-c", "use.c"], tmp_path, "cc.log")
 
@@ -157,7 +158,9 @@ def test_the_examples_in_the_docs_run(tmp_path, monkeypatch):
 def test_demo_from_a_wheel_outside_the_checkout(tmp_path):
     pip = [sys.executable, "-m", "pip", "--quiet"]
     subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, ROOT], check=True)
-    subprocess.run([*pip, "install", "--no-deps", "-t", tmp_path, *tmp_path.glob("*.whl")], check=True)
+    subprocess.run(
+        [*pip, "install", "--no-deps", "-t", tmp_path, *tmp_path.glob("*.whl")], check=True
+    )
     code = "import fallcore.cli as c; print(c.__file__); raise SystemExit(c.main(['demo']))"
     output = tools.run([sys.executable, "-c", code], tmp_path, "demo.log")
     assert str(tmp_path / "fallcore" / "cli.py") in output

@@ -18,7 +18,9 @@ PROFILE = stimulus.profile(Config(max_vectors=3, max_confirm_vectors=2))
 seeded = settings(derandomize=True, deadline=None, max_examples=300)
 values = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=4), inner, max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=4), inner, max_size=2)
+    ),
     max_leaves=5,
 )
 

@@ -54,7 +54,13 @@ def test_the_reference_agrees_with_scipy():
     median, _ = reference.filters(PAPER, values)
     assert np.allclose(median[2:], signal.medfilt(values, (3, 1))[1:-1])
     x, _, z = values[-64:].T
-    wanted = [x.mean(), z.mean(), stats.tstd(z, ddof=0), stats.variation(z), stats.pearsonr(x, z)[0]]
+    wanted = [
+        x.mean(),
+        z.mean(),
+        stats.tstd(z, ddof=0),
+        stats.variation(z),
+        stats.pearsonr(x, z)[0],
+    ]
     assert np.allclose(reference.seven_features(PAPER, values)[-1, :5], wanted)
 
 

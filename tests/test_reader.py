@@ -18,12 +18,18 @@ G = np.column_stack([0.1 + 0.05 * np.sin(9 * T), 0.95 + 0.1 * np.cos(7 * T), -0.
 
 
 def table(header, *columns):
-    rows = (",".join(map(str, row)) for row in zip(*(np.asarray(c).tolist() for c in columns), strict=True))
+    rows = (
+        ",".join(map(str, row))
+        for row in zip(*(np.asarray(c).tolist() for c in columns), strict=True)
+    )
     return "\n".join([header, *rows]).lstrip("\n") + "\n"
 
 
 CLEAN = table("time (s),x (g),y (g),z (g)", T, *G.T)
-CLOCK = [f"{(86399 + int(t)) % 86400 // 3600:02}:{(86399 + int(t)) % 3600 // 60:02}:{(59 + t) % 60:06.3f}" for t in T]
+CLOCK = [
+    f"{(86399 + int(t)) % 86400 // 3600:02}:{(86399 + int(t)) % 3600 // 60:02}:{(59 + t) % 60:06.3f}"
+    for t in T
+]
 SHAPES = {
     "clean": CLEAN,
     "bom": CLEAN.encode("utf-8-sig"),
@@ -157,12 +163,16 @@ def test_it_filters_before_it_decimates():
     assert np.abs(Recording.of("", Series(time, tone)).acceleration(256)[20:-20]).max() < 0.02
 
 
-@settings(derandomize=True, deadline=None, max_examples=300, suppress_health_check=list(HealthCheck))
+@settings(
+    derandomize=True, deadline=None, max_examples=300, suppress_health_check=list(HealthCheck)
+)
 @given(st.sampled_from(sorted(SHAPES)), st.integers(0, 300), st.integers(0, 30), st.binary(max_size=12) | st.text('019.,;e-"\n:x', max_size=8).map(str.encode))  # fmt: skip
 def test_any_damage_gives_a_result_or_a_clear_error(tmp_path, shape, at, length, patch):
     data = write(tmp_path, SHAPES[shape]).read_bytes()[:900]
     with contextlib.suppress(FallcoreError):
-        summary = summarise(open_recording(write(tmp_path, data[:at] + patch + data[at + length :])))
+        summary = summarise(
+            open_recording(write(tmp_path, data[:at] + patch + data[at + length :]))
+        )
         assert np.isfinite([summary.rate_hz, *summary.mean_g]).all()
 
 

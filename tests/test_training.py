@@ -81,7 +81,9 @@ def test_alarms_count_only_in_their_windows():
     assert len(profile.predictor.vectors) == 12
     caught = []
     for shift in (0, -1, 1, 3):
-        outcome = scoring.score(profile, replace(fall, impact_s=fall.impact_s + shift), scoring.Wear())
+        outcome = scoring.score(
+            profile, replace(fall, impact_s=fall.impact_s + shift), scoring.Wear()
+        )
         caught.append((bool(outcome.prediction.timing_s), bool(outcome.detection.timing_s)))
     assert caught[0] == (True, True)
     assert caught[1] == (False, True)
@@ -121,7 +123,9 @@ def test_quantised_decisions_equal_floating_point_on_real_recordings(data_dir, p
     fitted, agree = fit.fit_population(learnt, config), []
     model = fitted.profile().predictor
     for example in tested:
-        median, high = reference.filters(config, led_in(example.acceleration_g, example.lead_in) / ONE)
+        median, high = reference.filters(
+            config, led_in(example.acceleration_g, example.lead_in) / ONE
+        )
         features = reference.seven_features(config, high) * [*[ONE] * 4, CORRELATION_ONE, ONE, ONE]
         if preset == "plus":
             features = np.hstack([features, reference_plus.added_features(config, median)[0] * ONE])

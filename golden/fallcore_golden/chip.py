@@ -85,7 +85,8 @@ class GoldenChip:
             saturation[at[clipped]] |= np.uint8(Saturation.SCALE)
             return values
 
-        scores = confirm_scores = np.zeros(0, np.int64)
+        scores: Ints = np.zeros(0, np.int64)
+        confirm_scores = scores
         positive, above = np.zeros(len(signals.decisions), bool), np.zeros(len(signals.svs), bool)
         if profile:
             scores = score(profile.predictor, signals.features, signals.decisions)

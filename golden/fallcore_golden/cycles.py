@@ -44,10 +44,9 @@ class Series:
     @classmethod
     def of(cls, *parts: tuple[ArrayLike, ArrayLike]) -> "Series":
         """Merge pairs of cycles and values into order."""
-        cycles, values = (
-            np.concatenate([np.ravel(part[side]).astype(np.int64) for part in parts] or [[]])
-            for side in range(2)
-        )
+        none = np.empty(0, np.int64)
+        cycles = np.concatenate([none, *(np.ravel(part[0]) for part in parts)])
+        values = np.concatenate([none, *(np.ravel(part[1]) for part in parts)])
         order = np.argsort(cycles, kind="stable")
         return cls(cycles[order].astype(np.int64), values[order].astype(np.int64))
 

@@ -42,7 +42,7 @@ class Frames:
         if self._config.svs_mode == "pick":
             above = above & ticks(first, count, SVS_RATE_HZ, rate)
         codes, candidates, start = [], [], 0
-        for end in np.flatnonzero(ticks(first, count, 1, rate)):
+        for end in np.flatnonzero(ticks(first, count, 1, rate)).tolist():
             loud = self._loud or bool(above[start : end + 1].any())
             self._code = (self._code << 1 | loud) % (1 << CODE_BITS)
             codes.append(self._code)

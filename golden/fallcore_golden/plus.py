@@ -36,7 +36,7 @@ def _distance(a: Ints, b: Ints, flags: Ints, at: int) -> int:
 
 @njit(cache=True)
 def _each_sample(
-    median: Ints, fast: Ints, activity: Ints, shares: tuple[int, int], flags: Ints
+    median: Ints, fast: Ints, activity: Ints, shares: tuple[int, ...], flags: Ints
 ) -> Ints:
     """Rows of the fast average's x, y and z, and the activity."""
     out = np.empty((len(median), 4), np.int16)
@@ -127,7 +127,10 @@ class AddedFeatures:
             rows[decisions], decisions, self._vectors[1:], self._last, self._shares[2:], flags
         )
 
-        line, closed = np.concatenate([self._open, added[:, _EXTREMES]]), len(frames) * DECISION_RATE_HZ
+        line, closed = (
+            np.concatenate([self._open, added[:, _EXTREMES]]),
+            len(frames) * DECISION_RATE_HZ,
+        )
         spans = line[:closed].reshape(len(frames), DECISION_RATE_HZ, len(_EXTREMES))
         latest = np.hstack([spans[..., :3].max(1, initial=0), spans[..., 3:].min(1, initial=0)])
         extremes = np.concatenate([self._extremes, latest])

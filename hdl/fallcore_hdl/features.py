@@ -1,6 +1,8 @@
 """The feature engine: one multiplier that also divides and takes roots, under a fixed program."""
 
-from amaranth import Module, Mux, Signal, Value, signed
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -99,7 +101,7 @@ class Features(wiring.Component):
         """base ± x · y for the step that is executing."""
         control = sequencer.control
 
-        def choose(name: str, shape: object, key: Value, options: dict[object, object]) -> Signal:
+        def choose(name: str, shape: object, key: Value, options: dict[Any, Any]) -> Signal:
             chosen = Signal(shape, name=name)
             *others, (_, fallback) = options.items()
             with m.Switch(key):
@@ -124,5 +126,7 @@ class Features(wiring.Component):
         base = choose("base", accumulator.shape(), control.base, bases)
         product, total = Signal.like(base, name="product"), Signal.like(base, name="total")
         m.d.comb += product.eq(x * y)
-        m.d.comb += total.eq(base + (product ^ negate.replicate(len(product))) + negate)
+        # An extra low bit carries `negate` in. As a third operand it would cost a second adder.
+        addend = product ^ negate.replicate(len(product))
+        m.d.comb += total.eq((Cat(1, base) + Cat(negate, addend))[1:])
         return total

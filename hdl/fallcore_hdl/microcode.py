@@ -4,10 +4,11 @@ One step computes `accumulator = base ± x · y`. Whatever else it does (store, 
 uses the accumulator as it was before that step.
 """
 
+import enum
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth.lib import data, enum
+from amaranth.lib import data
 from amaranth.utils import exact_log2
 
 from fallcore_golden.formats import ONE, WORD_BITS
@@ -15,7 +16,7 @@ from fallcore_golden.formats import ONE, WORD_BITS
 from .ports import WORD
 
 
-class Job(enum.Enum, shape=3):
+class Job(enum.Enum):
     """The routines, in the order in which one sample runs those that are due."""
 
     READ = 0
@@ -25,34 +26,34 @@ class Job(enum.Enum, shape=3):
     FRAME = 4
 
 
-class X(enum.Enum, shape=2):
+class X(enum.Enum):
     ONE = 0
     MEMORY = 1
     INPUT = 2
     T = 3
 
 
-class Y(enum.Enum, shape=2):
+class Y(enum.Enum):
     CONSTANT = 0
     T = 1
     X = 2
 
 
-class Sign(enum.Enum, shape=2):
+class Sign(enum.Enum):
     PLUS = 0
     MINUS = 1
     OF_X = 2
     OF_U = 3
 
 
-class Base(enum.Enum, shape=2):
+class Base(enum.Enum):
     ACCUMULATOR = 0
     HALVED = 1
     ZERO = 2
     ROUNDING = 3
 
 
-class Repeat(enum.Enum, shape=3):
+class Repeat(enum.Enum):
     ONCE = 0
     WINDOW = 1
     """Once for each sample of one axis."""
@@ -64,14 +65,14 @@ class Repeat(enum.Enum, shape=3):
     """Once for each bit of T, keeping the bit if the sum would not be negative."""
 
 
-class Send(enum.Enum, shape=2):
+class Send(enum.Enum):
     NOTHING = 0
     SVS = 1
     AXIS = 2
     FEATURE = 3
 
 
-class Limit(enum.Enum, shape=2):
+class Limit(enum.Enum):
     """Which saturation to report if T is at its limit."""
 
     NONE = 0

@@ -1,7 +1,9 @@
 """Two profile banks: one live, one spare for uploads, and the checker that guards both."""
 
+import enum
+
 from amaranth import Array, Cat, Module, Mux, Signal
-from amaranth.lib import data, enum, stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
@@ -13,7 +15,7 @@ from .memory import SinglePortRam
 from .ports import profile_port
 
 
-class Phase(enum.Enum, shape=2):
+class Phase(enum.Enum):
     """What the checker is doing."""
 
     SCRUB = 0

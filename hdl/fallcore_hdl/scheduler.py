@@ -1,9 +1,10 @@
 """Takes each sample through the work that is due, one thing at a time."""
 
+import enum
 from collections.abc import Collection
 
 from amaranth import Module, Signal
-from amaranth.lib import data, enum, stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from .microcode import Job
@@ -11,7 +12,7 @@ from .microcode import Job
 DUE = data.StructLayout({"first": 1, "decision": 1, "row": 1, "frame": 1})
 
 
-class State(enum.Enum, shape=4):
+class State(enum.Enum):
     """The states that start a routine have that routine's number."""
 
     READ = Job.READ.value
@@ -55,7 +56,7 @@ class Scheduler(wiring.Component):
         state, due = Signal(State), self.due
         wanted = {Job.READ: 1, Job.PRIME: due.first, Job.SAMPLE: 1, Job.DECIDE: due.decision}
         order = [job for job in wanted if job in self.jobs]
-        m.d.comb += [self.idle.eq(state == State.READ), self.job.payload.eq(state.as_value()[:-1])]
+        m.d.comb += [self.idle.eq(state == State.READ), self.job.payload.eq(state[:-1])]
 
         with m.Switch(state):
             for index, job in enumerate(order):

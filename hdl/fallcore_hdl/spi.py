@@ -1,7 +1,9 @@
 """The SPI target: mode 0, sampled by the chip's own clock."""
 
+import enum
+
 from amaranth import Cat, Module, Signal
-from amaranth.lib import cdc, enum, wiring
+from amaranth.lib import cdc, wiring
 from amaranth.lib.wiring import In, Out
 
 from fallcore_golden.formats import WORD_BITS
@@ -23,7 +25,7 @@ BUS = wiring.Signature(
 """`read` and `write` are pulses. `read_data` is taken some cycles after `read`."""
 
 
-class Word(enum.Enum, shape=3):
+class Word(enum.Enum):
     """What the word now arriving is."""
 
     COMMAND = 0

@@ -1,7 +1,9 @@
 """The RBF-SVM: feature scaling, distances, kernel and weighted sum on one multiplier."""
 
+import enum
+
 from amaranth import Array, Const, Module, Mux, Signal, Value, signed
-from amaranth.lib import data, enum, stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import bits_for, exact_log2
 
@@ -24,7 +26,7 @@ def score_shape(config: Config) -> signed:
     return signed(bits_for(max(total, scaling)) + 1)
 
 
-class Step(enum.Enum, shape=3):
+class Step(enum.Enum):
     """Named after the profile word that the step uses."""
 
     IDLE = 0

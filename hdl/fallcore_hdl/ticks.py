@@ -1,9 +1,10 @@
 """The chip's time, counted in samples, and the intervals that each sample ends."""
 
+from math import gcd
+
 from amaranth import Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
-from math import gcd
 
 from fallcore_golden.config import Config
 from fallcore_golden.formats import DECISION_RATE_HZ, SVS_RATE_HZ

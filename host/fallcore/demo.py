@@ -30,7 +30,9 @@ def synthetic_trials(seed: int, repeats: int = 6, subject: str = "synthetic") ->
     for index, motion in enumerate(synthetic.patient(seed, repeats)):
         series = Series(np.arange(len(motion.acceleration_g)) / 256, motion.acceleration_g)
         kind = Kind.FALL if motion.impact_s else Kind.DAILY
-        trials.append(Trial(Recording.of(f"{subject} {index}", series), subject, motion.activity, kind))
+        trials.append(
+            Trial(Recording.of(f"{subject} {index}", series), subject, motion.activity, kind)
+        )
     return trials
 
 
@@ -69,6 +71,9 @@ def demo(folder: str | Path, config: Config, seed: int = 0) -> dict[str, Any]:
         "values_compared": result.compared,
         "impact_s": impact_s,
         "events": [asdict(event) for event in result.events],
-        "record": {"sequence": record.sequence, "seconds": len(record.times_s) / record.row_rate_hz},
+        "record": {
+            "sequence": record.sequence,
+            "seconds": len(record.times_s) / record.row_rate_hz,
+        },
         "files": list(map(str, files)),
     }

@@ -62,7 +62,9 @@ def trace_figure(trace: Trace, profile: Profile, title: str) -> Figure:
     frames.plot(time, signals.svs / SVS_ONE, linewidth=0.7, color="black")
     frames.axhline(profile.threshold / SVS_ONE, color="C3", linestyle="--", label="threshold")
     for end, code in zip(signals.frames / rate, trace.codes, strict=True):
-        frames.axvspan(end - 1, end, facecolor="C1" if code & 1 else "none", edgecolor="0.6", alpha=0.3)
+        frames.axvspan(
+            end - 1, end, facecolor="C1" if code & 1 else "none", edgecolor="0.6", alpha=0.3
+        )
     frames.set_ylabel("SVS (g²)\nloud frames shaded")
     frames.legend(loc="upper left", fontsize="small")
 

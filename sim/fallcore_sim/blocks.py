@@ -54,7 +54,9 @@ class BlockBench:
             ready = rng.random() >= stall
             if isinstance(port.ready, Signal):
                 ctx.set(port.ready, ready)
-            _, _, cycle, valid, value = await ctx.tick().sample(self.cycle, port.valid, port.payload)
+            _, _, cycle, valid, value = await ctx.tick().sample(
+                self.cycle, port.valid, port.payload
+            )
             if held is not None and (not valid or value != held):
                 raise MismatchError(f"{self.name}: {held} was withdrawn at cycle {cycle}")
             held = value if valid and not ready else None

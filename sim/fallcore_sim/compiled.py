@@ -5,6 +5,7 @@ import os
 import tempfile
 import weakref
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,18 @@ from numpy.typing import NDArray
 from .engine import Stretch, Waveform
 
 _POINTER, _COUNT, _PATH = ctypes.c_void_p, ctypes.c_int64, ctypes.c_char_p
-_RUN = [_POINTER, _COUNT, _COUNT, _POINTER, _COUNT, _POINTER, _POINTER, _POINTER, _COUNT, _POINTER]
+_RUN: list[Any] = [
+    _POINTER,
+    _COUNT,
+    _COUNT,
+    _POINTER,
+    _COUNT,
+    _POINTER,
+    _POINTER,
+    _POINTER,
+    _COUNT,
+    _POINTER,
+]
 
 
 class Compiled:

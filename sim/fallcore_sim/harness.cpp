@@ -22,7 +22,7 @@ struct Harness {
         core.clk = clock;
         core.eval();
 #if VM_TRACE
-        if (cycle >= waveform_from && cycle < waveform_until) waveform.dump(2 * cycle + 1 + clock);
+        if (cycle >= waveform_from && cycle < waveform_until) waveform.dump(uint64_t(2 * cycle + clock));
 #endif
     }
 

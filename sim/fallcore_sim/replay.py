@@ -64,7 +64,12 @@ def _expect(what: str, golden: object, rtl: object) -> None:
         raise MismatchError(f"registers: {what} differs: golden {golden}, RTL {rtl}")
 
 
-def replay_on(bench: Bench, profile: Profile | None, chunks: Iterable[Ints], probes: Collection[Probe] = tuple(Probe)) -> Replay:
+def replay_on(
+    bench: Bench,
+    profile: Profile | None,
+    chunks: Iterable[Ints],
+    probes: Collection[Probe] = tuple(Probe),
+) -> Replay:
     """Load `profile` through the SPI pins of a fresh `bench`, play `chunks`, and read back."""
     config, host, result = bench.config, Controller(bench.transfer), Replay()
     golden, schedule = GoldenChip(config, profile), Schedule(config)

@@ -39,8 +39,14 @@ class Resources:
         return head | self.total | clock | {"blocks": self.blocks}
 
     def lines(self) -> list[str]:
-        rows = {"": dict(zip(KINDS, KINDS, strict=True)), **self.blocks, "whole chip": self.total}
-        table = [f"{name:12}" + "".join(f"{row[k]:>13}" for k in KINDS) for name, row in rows.items()]
+        rows: dict[str, Any] = {
+            "": dict(zip(KINDS, KINDS, strict=True)),
+            **self.blocks,
+            "whole chip": self.total,
+        }
+        table = [
+            f"{name:12}" + "".join(f"{row[k]:>13}" for k in KINDS) for name, row in rows.items()
+        ]
         clock = timing.minimum_clock_hz(self.config)
         return [f"{self.config.preset} on xc5v, by Yosys; minimum clock {clock} Hz", *table]
 
@@ -57,7 +63,9 @@ def tally(cells: dict[str, int]) -> dict[str, int]:
 
 
 def _modules(folder: Path, name: str, flatten: str) -> dict[str, dict[str, int]]:
-    script = f"read_verilog fallcore.v\n{flatten}\n{_SYNTH} -flatten\ntee -o {name}.json stat -json\n"
+    script = (
+        f"read_verilog fallcore.v\n{flatten}\n{_SYNTH} -flatten\ntee -o {name}.json stat -json\n"
+    )
     tools.yosys(script, folder, name)
     modules = json.loads((folder / f"{name}.json").read_text())["modules"]
     return {module.lstrip("\\"): stats["num_cells_by_type"] for module, stats in modules.items()}
@@ -71,7 +79,9 @@ def synthesise(config: Config, *, blocks: bool = True) -> Resources:
     total, parts = tally(_modules(folder, "total", "")["fallcore"]), {}
     if blocks:
         names = {f"fallcore_{name}": name for name in core.blocks}
-        modules = _modules(folder, "blocks", f"setattr -mod -set keep_hierarchy 1 {' '.join(names)}")
+        modules = _modules(
+            folder, "blocks", f"setattr -mod -set keep_hierarchy 1 {' '.join(names)}"
+        )
         parts = {name: tally(modules[module]) for module, name in names.items()}
         parts["wiring"] = tally(Counter(modules["fallcore"]) - Counter(list(names)))
     shutil.rmtree(folder)

@@ -1,5 +1,7 @@
 """Seeded clips and profiles that reach both alarms, with no training."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fallcore_golden import svm
@@ -48,7 +50,7 @@ def extreme_clip(config: Config) -> Ints:
         0 * n + [0, 0, 0],
         n // 2 % 2 * 200 - [100, 100, 100],
         n // 3 % 2 * [1, 0, -1],
-        rails + [0, 0, 0],
+        np.hstack([rails] * 3),
         np.hstack([rails, rails, ~rails]),
         0 * n + [WORD_MAX] * 3,
         0 * n + [WORD_MIN] * 3,
@@ -66,16 +68,16 @@ def _model(
     gains = np.minimum((1 << GAIN_FRACTION + config.vector_fraction) / spread, WORD_MAX).astype(int)
     offsets = -(features.mean(axis=0) * gains / (1 << GAIN_FRACTION)).astype(int)
     offsets = np.clip(offsets, WORD_MIN, WORD_MAX)
-    scaled, _ = svm.scale(config, SvmModel(offsets, gains, (), (), 0), features)  # type: ignore[arg-type]
+    scaled, _ = svm.scale(config, SvmModel(offsets, gains, (), (), 0), features)
     rows = np.where(
         np.arange(count) % 2, rng.choice(len(features), count), rng.choice(wanted, count)
     )
     limit, jitter = 1 << config.vector_bits - 1, 1 << config.vector_fraction - 2
     vectors = scaled[rows] + rng.integers(-jitter, jitter, (count, features.shape[1]))
     weights = rng.integers(1, WORD_MAX // max(count // 4, 1), count) * (-1) ** np.arange(count)
-    parts = offsets, gains, np.clip(vectors, -limit, limit - 1), weights
-    lowest = int(svm.scores(config, SvmModel(*parts, 0), features[wanted])[0].min())
-    return SvmModel(*parts, int(np.clip(1 - (lowest >> SCORE_FRACTION), WORD_MIN, WORD_MAX)))
+    model = SvmModel(offsets, gains, np.clip(vectors, -limit, limit - 1), weights.tolist(), 0)
+    lowest = int(svm.scores(config, model, features[wanted])[0].min())
+    return replace(model, bias=int(np.clip(1 - (lowest >> SCORE_FRACTION), WORD_MIN, WORD_MAX)))
 
 
 def profile(config: Config, seed: int = 0, vectors: int | None = None) -> Profile:
@@ -93,4 +95,6 @@ def profile(config: Config, seed: int = 0, vectors: int | None = None) -> Profil
         _model(config, features, wanted, min(layout.capacity, vectors or layout.capacity), rng)
         for layout, (features, wanted) in zip(config.models, inputs, strict=False)
     ]
-    return Profile(config, 2 * SVS_ONE, *models, provenance={"source": "synthetic stimulus"})
+    return Profile(
+        config, 2 * SVS_ONE, models[0], (*models, None)[1], {"source": "synthetic stimulus"}
+    )

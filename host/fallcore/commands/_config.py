@@ -20,7 +20,9 @@ def add_config_options(parser: argparse.ArgumentParser) -> None:
 
 
 def config_from(args: argparse.Namespace) -> Config:
-    values = asdict(Profile.load(args.like).config if args.like else Config(args.preset or DEFAULT_PRESET))
+    values = asdict(
+        Profile.load(args.like).config if args.like else Config(args.preset or DEFAULT_PRESET)
+    )
     for setting in args.set:
         name, equals, value = setting.partition("=")
         if not equals:

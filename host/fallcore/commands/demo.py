@@ -23,5 +23,9 @@ def run(args: argparse.Namespace) -> None:
         "RTL in {simulator} at {clock_hz} Hz: {values_compared} values equal golden, each on its "
         "cycle.".format(**result)
     )
-    print("Read back over SPI: record {sequence}, {seconds:.1f} s, CRC good.".format(**result["record"]))
+    print(
+        "Read back over SPI: record {sequence}, {seconds:.1f} s, CRC good.".format(
+            **result["record"]
+        )
+    )
     print("Wrote", ", ".join(result["files"]))

@@ -22,4 +22,6 @@ def run(args: argparse.Namespace) -> None:
     fingerprint, minimum = f"{config.fingerprint:08x}", timing.minimum_clock_hz(config)
     if args.json:
         return print_json({"files": files, "fingerprint": fingerprint, "minimum_clock_hz": minimum})
-    print(*files, f"{config.preset}: fingerprint {fingerprint}, minimum clock {minimum} Hz", sep="\n")
+    print(
+        *files, f"{config.preset}: fingerprint {fingerprint}, minimum clock {minimum} Hz", sep="\n"
+    )

@@ -26,7 +26,9 @@ def run(args: argparse.Namespace) -> None:
     if args.plot:
         from .. import plots
 
-        write_atomic(args.plot, plots.picture(plots.recording_figure(recording), args.plot.suffix[1:]))
+        write_atomic(
+            args.plot, plots.picture(plots.recording_figure(recording), args.plot.suffix[1:])
+        )
     if args.json:
         return print_json(asdict(summary))
     print(f"{summary.samples} samples, {summary.duration_s:.2f} s, {summary.rate_hz:.1f} Hz")

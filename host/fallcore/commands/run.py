@@ -37,5 +37,7 @@ def run(args: argparse.Namespace) -> int:
             continue
         for warning in warnings:
             note(f"{file}: {warning}")
-        print(f"{file}: " + (", ".join(f"{e.kind} at {e.time_s:.2f} s" for e in events) or "no alarm"))
+        print(
+            f"{file}: " + (", ".join(f"{e.kind} at {e.time_s:.2f} s" for e in events) or "no alarm")
+        )
     return status

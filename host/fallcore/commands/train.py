@@ -29,9 +29,14 @@ def run(args: argparse.Namespace) -> None:
     inputs = [*map(Path, args.data), *(trial.path for trial in trials if trial.path)]
     if args.output.is_file() and any(map(args.output.samefile, inputs)):
         raise FallcoreError(f"{args.output} is one of the inputs: choose another -o")
-    profile = train(trials, config, args.subject, operating_point=args.operating_point, seed=args.seed)
+    profile = train(
+        trials, config, args.subject, operating_point=args.operating_point, seed=args.seed
+    )
     profile.save(args.output)
-    vectors, threshold = [len(model.vectors) for model in profile.models], profile.threshold / SVS_ONE
+    vectors, threshold = (
+        [len(model.vectors) for model in profile.models],
+        profile.threshold / SVS_ONE,
+    )
     if args.json:
         head = {"profile": str(args.output), "vectors": vectors, "threshold_g2": threshold}
         return print_json(head | profile.provenance)

@@ -35,7 +35,9 @@ class Group:
 def thirds(examples: Sequence[Example], seed: int) -> list[Fold]:
     """Deal trials into three folds, each with its share of every class and activity."""
     rng = np.random.default_rng(seed)
-    order = sorted(rng.permutation(len(examples)), key=lambda i: (examples[i].kind, examples[i].activity))
+    order = sorted(
+        rng.permutation(len(examples)), key=lambda i: (examples[i].kind, examples[i].activity)
+    )
     dealt = [[examples[i] for i in order[fold::FOLDS]] for fold in range(FOLDS)]
     return [
         Fold([example for other in dealt if other is not tested for example in other], tested)
@@ -54,7 +56,11 @@ def _folds(own: list[Example], protocol: str, seed: int) -> list[Fold]:
 
 
 def plan(
-    examples: Sequence[Example], protocol: str, test: Sequence[Example] | None = None, seed: int = 0, most_groups: int = SUBJECT_GROUPS
+    examples: Sequence[Example],
+    protocol: str,
+    test: Sequence[Example] | None = None,
+    seed: int = 0,
+    most_groups: int = SUBJECT_GROUPS,
 ) -> list[Group]:
     """Test each trial of `test`, or else of `examples`, exactly once."""
     if protocol not in PROTOCOLS:
@@ -64,14 +70,18 @@ def plan(
         by_subject.setdefault(example.subject, []).append(example)
 
     # Dealing in order of daily activity spreads the few subjects who have any over the groups.
-    subjects = sorted(by_subject, key=lambda s: (sum(e.kind is Kind.DAILY for e in by_subject[s]), s))
+    subjects = sorted(
+        by_subject, key=lambda s: (sum(e.kind is Kind.DAILY for e in by_subject[s]), s)
+    )
     shared = any(example.subject in by_subject for example in examples)
     count = min(most_groups, len(subjects)) if shared else 1
     groups = []
     for left_out in (subjects[index::count] for index in range(count)):
         population = [example for example in examples if example.subject not in left_out]
         if not population and protocol != "patient":
-            raise FallcoreError(f"the {protocol} protocol needs recordings of at least two subjects")
+            raise FallcoreError(
+                f"the {protocol} protocol needs recordings of at least two subjects"
+            )
         folds = [fold for name in left_out for fold in _folds(by_subject[name], protocol, seed)]
         groups.append(Group(population, folds))
     return groups

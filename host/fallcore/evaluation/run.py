@@ -32,13 +32,19 @@ class Evaluation:
         for field in ("activity", "subject"):
             names = sorted({getattr(outcome, field) for outcome in self.outcomes})
             result[f"by_{field}"] = {
-                name: rates([o for o in self.outcomes if getattr(o, field) == name]) for name in names
+                name: rates([o for o in self.outcomes if getattr(o, field) == name])
+                for name in names
             }
         return result
 
 
 def run_folds(
-    population: fit.Fitted | None, folds: Sequence[Fold], config: Config, operating_point: str, wear: Wear, seed: int
+    population: fit.Fitted | None,
+    folds: Sequence[Fold],
+    config: Config,
+    operating_point: str,
+    wear: Wear,
+    seed: int,
 ) -> list[Outcome]:
     """Make each fold's profile, and test it."""
     outcomes = []
@@ -48,7 +54,9 @@ def run_folds(
     return outcomes
 
 
-def run_group(group: Group, config: Config, operating_point: str, wear: Wear, seed: int) -> list[Outcome]:
+def run_group(
+    group: Group, config: Config, operating_point: str, wear: Wear, seed: int
+) -> list[Outcome]:
     """Fit a group's population, then run its folds."""
     population = fit.fit_population(group.population, config, seed) if group.population else None
     return run_folds(population, group.folds, config, operating_point, wear, seed)

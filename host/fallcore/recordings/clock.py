@@ -111,7 +111,8 @@ def find(table: Table, options: ReadOptions) -> Clock:
         marks = "|".join([_TIME_NAME.pattern, *(f"^(?:{m})" for m in _UNIT_IN_NAME.values())])
         columns = [i for i, name in enumerate(names) if re.search(marks, name) or not any(names)]
 
-    clocks, problem = [], "it has no time column: give --rate, or --time-column"
+    clocks: list[tuple[int, bool, int, Clock]] = []
+    problem = "it has no time column: give --rate, or --time-column"
     for column in columns:
         label, stamps = table.label(column), _stamps(table, column)
         if not stamps:

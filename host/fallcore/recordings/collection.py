@@ -48,7 +48,7 @@ def open_recording(path: str | Path, options: ReadOptions = DEFAULTS) -> Recordi
 def load_trials(
     paths: Iterable[str | Path], options: ReadOptions = DEFAULTS, subject: str | None = None
 ) -> Collection:
-    """Read data sets' folders or files, and manifests; with `subject`, only that person's trials."""
+    """Read data sets' folders or files, and manifests; with `subject`, only their trials."""
     found, subjects = Collection(), set()
 
     def wanted(name: str) -> bool:
@@ -96,5 +96,7 @@ def load_trials(
         if found.left_out:
             raise FallcoreError(f"no file could be read; the first: {found.left_out[0]}")
         names = ", ".join(sorted(subjects, key=lambda name: (len(name), name)))
-        raise FallcoreError(f"no subject {subject!r} among {names}" if names else "no trials are listed")
+        raise FallcoreError(
+            f"no subject {subject!r} among {names}" if names else "no trials are listed"
+        )
     return found

@@ -64,7 +64,7 @@ def triples(table: Table) -> dict[str, list[int]]:
 
 
 def _steady(values: Floats) -> tuple[float, float]:
-    """The usual length of the vector, and of its short-term mean. With gravity the two are close."""
+    """The usual length of the vector, and of its short-term mean. With gravity they are close."""
     parts = np.array_split(values, max(len(values) // 100, 1))
     means = np.linalg.norm([part.mean(axis=0) for part in parts], axis=1)
     return float(np.median(np.linalg.norm(values, axis=1))), float(np.median(means))
@@ -84,20 +84,22 @@ def _unit(table: Table, sensor: str, columns: list[int], options: ReadOptions) -
     if options.unit and options.unit not in UNITS:
         raise FallcoreError(f"--unit must be one of {', '.join(UNITS)}, not {options.unit!r}")
     given = options.scale or UNITS.get(options.unit or "")
-    if steady <= 0.5 * size or steady < 0.4 * (given or 1) and size < 0.4 or (
-        _LINEAR.search(sensor) and len(columns) == 3 and not given and not 9 < steady < 10.6
+    if (
+        steady <= 0.5 * size
+        or (steady < 0.4 * (given or 1) and size < 0.4)
+        or (_LINEAR.search(sensor) and len(columns) == 3 and not given and not 9 < steady < 10.6)
     ):
         raise FallcoreError(
-            "gravity has been removed from this signal, or it is not acceleration; the chip needs "
-            "the raw accelerometer: export that, or choose it with --columns"
+            "gravity has been removed from this signal, or it is not acceleration; the chip "
+            "needs the raw accelerometer: export that, or choose it with --columns"
         )
     if given:
         return Acceleration(columns, given, options.unit or f"{given:g} counts per g")
     fits = [unit for unit, per_g in UNITS.items() if 0.7 < size / per_g < 1.5]
     if stated and [stated] != fits:
         raise FallcoreError(
-            f"the header says {stated}, but gravity would read {size:.3g} in it; if gravity has not "
-            "been removed, give the true --unit or --scale"
+            f"the header says {stated}, but gravity would read {size:.3g} in it; if gravity has "
+            "not been removed, give the true --unit or --scale"
         )
     # 1000 mg and 1024 counts are too close to tell apart, unless the level is plainly one of them.
     if not fits or (fits == ["mg"] and not stated and not 960 < size < 1012):

@@ -22,7 +22,9 @@ def find_table(path: Path, member: str | None = None) -> Table:
     table = Table.find(next(text.blocks(path, member), []))
     epochs = re.search(r"epoch (period|length)\D*(?!00:00:00)\d\d:\d\d:\d\d", table.preamble, re.I)
     if epochs or {"axis1", "steps"} <= {name.lower() for name in table.names}:
-        raise FallcoreError("it holds activity counts for each epoch, not acceleration: export raw data")
+        raise FallcoreError(
+            "it holds activity counts for each epoch, not acceleration: export raw data"
+        )
     return table
 
 
@@ -60,7 +62,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
                 if timer.rate_hz:
                     time_s = np.arange(count, count + len(values)) / timer.rate_hz
                 else:
-                    time_s = values[:, -1] * timer.seconds if timer.seconds else written.seconds(texts)
+                    time_s = (
+                        values[:, -1] * timer.seconds if timer.seconds else written.seconds(texts)
+                    )
                 count += len(values)
                 in_g = sensor.in_g(values[:, : len(sensor.columns)])
                 if (highest := np.abs(in_g).max()) > MAX_G:
@@ -85,7 +89,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
         warnings.append(f"gravity reads {level:.3g} g: check --unit or --scale")
     mapping = options.axes
     if not mapping:
-        up, mapping = axes.upright(start.values[start.time_s <= start.time_s[0] + UPRIGHT_S].mean(0))
+        up, mapping = axes.upright(
+            start.values[start.time_s <= start.time_s[0] + UPRIGHT_S].mean(0)
+        )
         if up != "y":
             warnings.append(
                 f"taking {up} as up, since the wearer should start upright; --axes overrides this"

@@ -54,7 +54,7 @@ class ReadOptions:
 
 @dataclass
 class Recording:
-    """An accelerometer's readings. They are read on demand, so a long one need not fit in memory."""
+    """An accelerometer's readings, read on demand so a long one need not fit in memory."""
 
     name: str
     chunks: Callable[[], Iterator[Series]]

@@ -71,7 +71,9 @@ class Table:
         rows = [split(line, delimiter) for line in lines]
         data = [index for index, cells in enumerate(rows) if _is_data(cells)]
         if len(data) < 2:
-            raise FallcoreError("it has no table of numbers with at least three columns and two rows")
+            raise FallcoreError(
+                "it has no table of numbers with at least three columns and two rows"
+            )
         width = Counter(len(rows[index]) for index in data).most_common(1)[0][0]
         start = next(index for index in data if len(rows[index]) >= width - 1)
         names = _header(lines[:start], delimiter, width)
@@ -148,7 +150,9 @@ class Rows:
         if delimiter != "," and "," in joined:
             lines = joined.replace(",", ".").split("\n")
         try:
-            values = np.loadtxt(lines, delimiter=delimiter, usecols=self.columns, comments=None, ndmin=2)
+            values = np.loadtxt(
+                lines, delimiter=delimiter, usecols=self.columns, comments=None, ndmin=2
+            )
         except ValueError:
             return None
         if len(values) != len(lines) or not (np.abs(values) < 1e30).all():

@@ -53,7 +53,9 @@ def _encoding(head: bytes) -> str:
 def _pick(names: list[str], wanted: str | None, what: str) -> str:
     """The member that was asked for, or the only one that can hold acceleration with gravity."""
     if wanted:
-        found = [name for name in names if wanted.lower() in (name.lower(), Path(name).name.lower())]
+        found = [
+            name for name in names if wanted.lower() in (name.lower(), Path(name).name.lower())
+        ]
     else:
         leaves = {name: Path(name).name.lower() for name in names}
         useful = [n for n in names if not re.search(r"meta|annot|readme|^\.", leaves[n])]
@@ -62,7 +64,9 @@ def _pick(names: list[str], wanted: str | None, what: str) -> str:
         raw = [n for n in named if not re.search(r"linear|user|without|uncal", leaves[n])]
         found = total or raw or named or useful
     if len(found) != 1:
-        raise FallcoreError(f"name the {what} with --member: it has {', '.join(names[:12]) or 'none'}")
+        raise FallcoreError(
+            f"name the {what} with --member: it has {', '.join(names[:12]) or 'none'}"
+        )
     return found[0]
 
 

@@ -93,8 +93,10 @@ def prepare(trial: Trial, config: Config, seed: int = 0) -> Example:
     rng = np.random.default_rng([seed, zlib.crc32(to_counts(acceleration).tobytes())])
     lead_in = int(rng.integers(rate))
     views = [_view(config, acceleration, lead_in)]
-    for _ in range(VIEWS - 1):
+    for index in range(VIEWS - 1):
         angles = rng.uniform(-1, 1, 3) * [8, TURN_DEGREES, 8]
+        if config.preset == "plus" and index:  # upside down, by a half turn about x or about z
+            angles[2 * (index % 2)] += 180
         turned = acceleration @ Rotation.from_euler("xyz", angles, degrees=True).as_matrix()
         size = np.linalg.norm(turned, axis=1, keepdims=True) + 1e-6
         turned *= size ** rng.uniform(-0.15, 0.15) * rng.uniform(0.97, 1.03)

@@ -19,7 +19,7 @@ PREDICTOR = Settings(noise=0.3, decay=1e-4)
 CONFIRMER = Settings(width=1.5, noise=0.4, decay=1e-4)
 ROUNDS = 4
 STEPS = 600
-PATIENT_WEIGHT = 0.5
+PATIENT_WEIGHT = 2.0
 OPERATING_POINTS = {"fewer-misses": 1.5, "balanced": 0.0, "fewer-false-alarms": -1.5}
 """What each adds to the models' scores, which are log-odds."""
 
@@ -37,7 +37,10 @@ class Fitted:
         """Quantise. Without a confirmer, the operating point moves the threshold instead."""
         if operating_point not in OPERATING_POINTS:
             raise FallcoreError(f"the operating point must be one of {', '.join(OPERATING_POINTS)}")
-        shift, threshold = OPERATING_POINTS[operating_point], labels.threshold(self.config, self.peaks)
+        shift, threshold = (
+            OPERATING_POINTS[operating_point],
+            labels.threshold(self.config, self.peaks),
+        )
         models = [replace(m, bias=m.bias + shift).quantise(self.config) for m in self.models]
         if len(models) == 1:
             threshold = min(round(threshold * 0.85**shift), 32767)

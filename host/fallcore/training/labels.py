@@ -15,7 +15,7 @@ from .examples import Example, View
 from .learner import Points
 from .model import FloatSvm
 
-LEAD_S = (0.2, 0.6)
+LEAD_S = (0.15, 0.55)
 """The vote should be carried this long before impact."""
 SAFE_S = 1.3
 """Windows earlier than this before impact are daily activity."""
@@ -24,6 +24,8 @@ WINDOWS_PER_EXTRA = 100
 PREDICTOR_NEGATIVE_SHARE = 0.7
 CONFIRMER_NEGATIVE_SHARE = 0.5
 DETECTION_S = 5.0
+GATE = 0.5
+"""Before a confirmer, the threshold is this share of the peak SVS of the softest falls."""
 
 
 def _votes(scores: NDArray) -> NDArray:
@@ -47,7 +49,8 @@ class Windows:
         self._rng = np.random.default_rng(seed)
         self._timely: list[NDArray] = []
         self._safe: list[NDArray] = []
-        rows, first = [np.empty((0, width), np.int16)], 0
+        rows: list[NDArray] = [np.empty((0, width), np.int16)]
+        first = 0
         for example, view in _learnt(examples):
             lead = (np.inf if example.impact_s is None else example.impact_s) - view.decision_s
             rows.append(view.features[lead >= LEAD_S[0]])
@@ -85,7 +88,8 @@ def _candidates(config: Config, view: View, threshold: float) -> Ints:
 def candidates(config: Config, examples: Sequence[Example], threshold: int) -> Points:
     """The confirmer's points: the candidates at this threshold, and at some either side of it."""
     width = config.models[1].features
-    positive, negative = [np.empty((0, width), np.int16)], [np.empty((0, width), np.int16)]
+    positive: list[NDArray] = [np.empty((0, width), np.int16)]
+    negative = positive.copy()
     for example, view in _learnt(examples):
         impact = np.inf if example.impact_s is None else example.impact_s
         if example.kind is Kind.DAILY:  # so that even a calm patient gives some negatives
@@ -93,7 +97,9 @@ def candidates(config: Config, examples: Sequence[Example], threshold: int) -> P
         for factor in (0.6, 1, 1.6):
             frames = _candidates(config, view, factor * threshold)
             after = view.frame_s[frames] - impact
-            positive.append(view.confirm_features[frames[(after > 0.9) & (after < DETECTION_S)][:1]])
+            positive.append(
+                view.confirm_features[frames[(after > 0.9) & (after < DETECTION_S)][:1]]
+            )
             negative.append(view.confirm_features[frames[after < -0.5]])
     return Points.balanced(
         np.concatenate(positive), np.concatenate(negative), CONFIRMER_NEGATIVE_SHARE
@@ -120,7 +126,7 @@ def threshold(config: Config, points: Points) -> int:
     crosses one half there. Before a confirmer it need only let every fall through.
     """
     svs = points.features[:, 0].astype(float)
-    value = 0.5 * float(np.quantile(svs[points.positive], 0.03))
+    value = GATE * float(np.quantile(svs[points.positive], 0.03))
     if len(config.models) == 1:
         mean = np.average(svs, weights=points.share)
         rate = np.average(points.positive, weights=points.share)

@@ -66,7 +66,9 @@ class Settings:
     rate: float = 0.01
 
 
-def start(points: Points, capacity: int, top_gain: float, settings: Settings, seed: int) -> FloatSvm:
+def start(
+    points: Points, capacity: int, top_gain: float, settings: Settings, seed: int
+) -> FloatSvm:
     """An SVC, reduced to at most `capacity` vectors."""
     rng = np.random.default_rng(seed)
     chosen, times = np.unique(points.draw(SVC_POINTS, rng), return_counts=True)
@@ -121,4 +123,6 @@ def refine(
 
     factor = np.exp(stretch).astype(float)
     placed = np.clip(vectors * factor, -RANGE, RANGE - 0.02)
-    return FloatSvm(model.centre, model.gains * factor, placed, weights.astype(float), float(bias[0]))
+    return FloatSvm(
+        model.centre, model.gains * factor, placed, weights.astype(float), float(bias[0])
+    )

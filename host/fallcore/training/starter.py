@@ -6,6 +6,7 @@
 import io
 import sys
 from dataclasses import asdict, fields
+from typing import Any
 
 import numpy as np
 
@@ -29,11 +30,13 @@ KEPT_POINTS = 8000
 def population(config: Config = CONFIG) -> Fitted:
     """The starter's models, and a sample of the feature rows that they learnt from."""
     with np.load(POPULATION) as saved:
-        models, points = (
-            [kind(*(saved[f"{name}{i}_{f.name}"][()] for f in fields(kind))) for i in range(count)]
-            for name, kind, count in (("model", FloatSvm, 2), ("points", Points, 3))
-        )
-    return Fitted(config, tuple(models), tuple(points[:2]), points[2])
+
+        def load(kind: Any, name: str) -> Any:
+            return kind(*(saved[f"{name}_{field.name}"][()] for field in fields(kind)))
+
+        models = tuple(load(FloatSvm, f"model{index}") for index in range(2))
+        *points, peaks = (load(Points, f"points{index}") for index in range(3))
+    return Fitted(config, models, tuple(points), peaks)
 
 
 def _thinned(points: Points) -> Points:
@@ -50,11 +53,14 @@ def make(folder: str) -> None:
     if {trial.dataset for trial in trials} != {"UMAFall"}:
         raise FallcoreError("the starter may learn from UMAFall alone")
     fitted = fit_population([prepare(trial, CONFIG) for trial in trials], CONFIG)
-    parts = {"model": fitted.models, "points": [*map(_thinned, fitted.points), fitted.peaks]}
+    parts: dict[str, Any] = {
+        "model": fitted.models,
+        "points": [*map(_thinned, fitted.points), fitted.peaks],
+    }
     arrays = {
         f"{name}{index}_{field}": value
         for name, items in parts.items()
-        for index, item in enumerate(items)  # type: ignore[var-annotated,arg-type]
+        for index, item in enumerate(items)
         for field, value in asdict(item).items()
     }
     file = io.BytesIO()
