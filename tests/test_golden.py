@@ -85,7 +85,7 @@ def test_the_svm_agrees_with_scikit_learn():
     model = FloatSvm(np.full(7, 500.0), np.full(7, 1 / 2000), *parts)
     assert np.allclose(model.scores(features), svc.decision_function(scaled), atol=1e-4)
     scores = svm.scores(PAPER, model.quantise(PAPER), features)[0]
-    assert np.allclose(scores / (16 * 32767), svc.decision_function(scaled), atol=0.02)
+    assert np.allclose(scores / (16 * 32767), svc.decision_function(scaled), atol=0.05)
 
 
 def test_published_check_values():

@@ -48,6 +48,7 @@ SHAPES = {
     "rate_in_title": "Sample rate: 100 Hz\n" + table("x,y,z", *G.T),
     "gravity_apart": table("t,gravity.x,gravity.y,gravity.z,userAcceleration.x,userAcceleration.y,userAcceleration.z", T, 0 * T, 0 * T + 1, 0 * T, *(G - [0, 1, 0]).T),
     "sensors_by_row": table("t,sensor,x,y,z", T.repeat(2), ["ACC", "GYRO"] * 300, *(G.repeat(2, 0) * np.tile([[1], [7]], (300, 1))).T),
+    "total_row": table("n,t,x,y,z", 0 * T, T, *G.T) + "Total,448.5,30,285,-60\n",
     "gzip": gzip.compress(CLEAN.encode()),
 }  # fmt: skip
 
@@ -105,6 +106,7 @@ def test_a_sensor_with_x_down_is_turned_upright_with_a_warning(tmp_path):
         (b"\x89PNG\0\0\x01" * 9, "not text"),
         (table("x,y,z", *G.T), "--rate"),
         (table("time,x,y,z", np.arange(300), *G.T), "--time-unit"),
+        (table("epoch (ms),x,y,z", T + 1.7e9, *G.T), "--time-unit"),
         (table("t,x,y,z", T, *(G * 16384).T), "--scale"),
         (table("t,x,y,z", T, *(G * 1060).T), "--scale"),
         (table("t,x (g),y (g),z (g)", T, *(G * 9.8).T), "--unit"),

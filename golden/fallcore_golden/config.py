@@ -87,7 +87,8 @@ class Config:
         for name in values:
             if name not in known:
                 raise FallcoreError(f"unknown setting {name!r}: choose from {', '.join(known)}")
-        return cls(**values)
+        whole = {k: int(v) for k, v in values.items() if isinstance(v, float) and v.is_integer()}
+        return cls(**{**values, **whole})
 
     @property
     def models(self) -> tuple[ModelLayout, ...]:

@@ -77,7 +77,7 @@ def _unit(name: str, values: Floats) -> str | None:
     step = float(steps[steps <= 10 * np.quantile(steps[steps > 0], 0.9)].mean())
     stated = next((unit for unit, mark in _UNIT_IN_NAME.items() if re.search(mark, name)), None)
     if stated:
-        return stated if 0.5 < 1 / (step * TIME_UNITS[stated]) < 20000 else None
+        return stated if 0.5 < 1 / (step * TIME_UNITS[stated]) < 7000 else None
     if (steps == 1).all() and values[0] < 1e9:
         return None  # as likely a row number as milliseconds
     is_date = 3e4 < values[0] < 8e4 or 7.2e5 < values[0] < 7.6e5  # as Excel and MATLAB count days

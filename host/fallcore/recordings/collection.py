@@ -1,6 +1,7 @@
 """From the paths that a user gives to recordings and trials."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -24,7 +25,7 @@ class Collection:
 def subject_id(name: str) -> str:
     """One spelling for `2`, `02`, `sub2` and `Subject_02`."""
     found = re.fullmatch(r"(?:sub|subject|u)?[ _]?0*(\d+)", name.strip(), re.I)
-    return found[1] if found else name.strip()
+    return found[1] if found else unicodedata.normalize("NFC", name.strip())
 
 
 def open_recording(path: str | Path, options: ReadOptions = DEFAULTS) -> Recording:

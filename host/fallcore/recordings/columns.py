@@ -78,7 +78,8 @@ def _stated_unit(text: str) -> str | None:
 def _unit(table: Table, sensor: str, columns: list[int], options: ReadOptions) -> Acceleration:
     values = table.sample(columns)
     if len(values) < 2:
-        raise FallcoreError(f"{table.label(columns[0])} holds no numbers: give --columns")
+        cells = ", ".join(repr(table.head[0][column][:20]) for column in columns)
+        raise FallcoreError(f"its acceleration is not plain numbers ({cells}): check --columns")
     size, steady = _steady(values.reshape(len(values), -1, 3).sum(axis=1))
     stated = _stated_unit(sensor) or _stated_unit(table.names[columns[0]])
     if options.unit and options.unit not in UNITS:
@@ -104,7 +105,7 @@ def _unit(table: Table, sensor: str, columns: list[int], options: ReadOptions) -
     # 1000 mg and 1024 counts are too close to tell apart, unless the level is plainly one of them.
     if not fits or (fits == ["mg"] and not stated and not 960 < size < 1012):
         raise FallcoreError(
-            f"its values are raw counts or in an unknown unit (1 g seems to read about {size:.0f}): "
+            f"its values are raw counts or in an unknown unit (1 g reads about {size:.0f}): "
             "give --scale COUNTS_PER_G or --unit"
         )
     return Acceleration(columns, UNITS[fits[0]], fits[0])

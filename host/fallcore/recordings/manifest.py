@@ -1,6 +1,7 @@
 """A CSV list of a user's own recordings."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -70,7 +71,9 @@ def _entry(folder: Path, row: dict[str, str], options: ReadOptions) -> Entry:
     own = {key: given[key] for key in _OPTIONS if key in given}
     if "unit" in own or "scale" in own:
         own = {"unit": None, "scale": None} | own
-    path = folder / row["file"].replace("\\", "/").replace("\0", "")
+    name = row["file"].replace("\\", "/").replace("\0", "")
+    spellings = [folder / unicodedata.normalize(form, name) for form in ("NFC", "NFD")]
+    path = next(filter(Path.is_file, [folder / name, *spellings]), folder / name)
     if not path.is_file():
         raise FallcoreError(f"there is no file {path}")
     activity, fall_type = given.get("activity", kind.value), given.get("fall_type")

@@ -44,6 +44,7 @@ class Pace:
         steps = np.diff(np.maximum.accumulate(time_s[:20000]))
         if not steps.any():
             raise TimeError("its time stamps never advance: give --rate")
+        steps = steps[: np.flatnonzero(steps)[-1] + 1]  # whole bursts only
         gap_s = max(2.5 * float(np.quantile(steps[steps > 0], 0.95, method="lower")), 0.1)
         period_s = float(steps[steps <= gap_s].mean())
         return cls(period_s, bool(np.mean(steps < period_s / 3) > 0.05), gap_s)

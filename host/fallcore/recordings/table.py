@@ -18,6 +18,10 @@ MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
+_REMARK = re.compile(r"""[\s"',;]*(#|%|//|(grand |sub)?total|sum|mean|average)""", re.I)
+"""The start of a comment, or of a spreadsheet's summary row."""
+
+
 def split(line: str, delimiter: str | None) -> list[str]:
     """A line's cells, trimmed. Some loggers end each line with a semicolon."""
     line = line.rstrip("; \x1a") if delimiter != ";" else line
@@ -39,7 +43,7 @@ def _count(cells: Sequence[str]) -> int:
 
 
 def _is_data(cells: Sequence[str]) -> bool:
-    return _count(cells) >= 3 and not cells[0].startswith(("#", "%", "//"))
+    return _count(cells) >= 3 and not _REMARK.match(cells[0])
 
 
 @dataclass(frozen=True)
@@ -142,7 +146,7 @@ class Rows:
     def _quickly(self, lines: list[str]) -> tuple[Floats, list[str]] | None:
         """NumPy's parser, for a block with nothing odd in it."""
         delimiter, joined = self.table.delimiter, "\n".join(lines)
-        if self.only or not joined.strip() or '"' in joined:
+        if self.only or not joined.strip() or '"' in joined or any(map(_REMARK.match, lines[-9:])):
             return None
         cells = joined.count(delimiter) + len(lines) if delimiter else len(joined.split())
         if cells != len(lines) * len(self.table.names):
@@ -165,8 +169,8 @@ class Rows:
         width = len(table.names)
         for line_number, line in enumerate(lines, first):
             cells = split(line, table.delimiter)
-            if not _count(cells) or cells[0].startswith(("#", "%", "//")):
-                continue  # a blank line, a comment or the header again
+            if not _count(cells) or _REMARK.match(line):
+                continue  # a blank line, a remark or the header again
             short, cells = len(cells) < width - 1, [*cells, *[""] * (width - len(cells))]
             if self.only and cells[self.only[0]].lower() != self.only[1]:
                 continue

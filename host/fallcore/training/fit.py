@@ -15,11 +15,11 @@ from .examples import Example
 from .learner import Points, Settings
 from .model import FloatSvm, highest_gain
 
-PREDICTOR = Settings(noise=0.3, decay=1e-4)
-CONFIRMER = Settings(width=1.5, noise=0.4, decay=1e-4)
+PREDICTOR = Settings(width=1.0, noise=0.3)
+CONFIRMER = Settings(width=1.5, noise=0.4)
 ROUNDS = 4
 STEPS = 600
-PATIENT_WEIGHT = 2.0
+PATIENT_WEIGHT = 3.0
 OPERATING_POINTS = {"fewer-misses": 1.5, "balanced": 0.0, "fewer-false-alarms": -1.5}
 """What each adds to the models' scores, which are log-odds."""
 

@@ -22,9 +22,9 @@ SAFE_S = 1.3
 HARDEST = 4
 WINDOWS_PER_EXTRA = 100
 PREDICTOR_NEGATIVE_SHARE = 0.7
-CONFIRMER_NEGATIVE_SHARE = 0.5
+CONFIRMER_NEGATIVE_SHARE = 0.6
 DETECTION_S = 5.0
-GATE = 0.5
+GATE = 0.35
 """Before a confirmer, the threshold is this share of the peak SVS of the softest falls."""
 
 

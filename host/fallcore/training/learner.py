@@ -58,11 +58,11 @@ class Points:
 class Settings:
     """The same for every data set."""
 
-    width: float = 1.2
+    width: float
     """The starting kernel width, in standard deviations times the root of the feature count."""
-    noise: float = 0.2
+    noise: float
     """Jitter added to each feature, in standard deviations; it keeps the boundary smooth."""
-    decay: float = 1e-5
+    decay: float = 1e-4
     rate: float = 0.01
 
 

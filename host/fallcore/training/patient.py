@@ -79,7 +79,7 @@ def train(
         fallcore=version("fallcore"),
         sources=sources,
         patient=sorted({example.subject for example in patient}),
-        trials=Counter(trial.kind.value for trial in trials),
+        trials=dict(Counter(trial.kind.value for trial in trials)),
         seed=seed,
         cross_validation=scores,
     )
