@@ -46,4 +46,7 @@ def test_through_the_pins(tmp_path, missing, config, size):
             return False
         return get_results(results) == (1, 0)
 
-    assert passes(False) or passes(True) is None, f"the waveform is in {tmp_path}"
+    passed = passes(waves=False)
+    if not passed:
+        passes(waves=True)
+    assert passed, f"the waveform is in {tmp_path}"

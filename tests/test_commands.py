@@ -55,7 +55,11 @@ def test_train_on_a_subjects_trials_and_run_their_others_on_the_rtl(fallcore, da
     fallcore("train", *(f for f in files if f not in held), "-o", "p.json", "--preset", preset)
     assert Profile.load("p.json").provenance["cross_validation"]["detection"]["sensitivity"] > 0.5
     golden = fallcore("run", *held, "--profile", "p.json")
-    assert fallcore("run", *held, "--profile", "p.json", "--engine", "rtl") == golden
+    assert (
+        fallcore("run", *held, "--profile", "p.json", "--engine", "rtl", "--records", "out")
+        == golden
+    )
+    assert Record(next(Path("out").iterdir()).read_bytes()).svs_g2.max() > 1
     assert {event["kind"] for line in golden for event in line["events"]} == {"risk", "fall"}
 
 

@@ -133,6 +133,12 @@ def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
         open_recording(tmp_path / "huge.csv")
 
 
+def test_a_stream_that_unpacks_past_the_limit_is_refused_at_its_start(tmp_path):
+    megabytes = gzip.compress(b"0,1,0\n" * 2_000_000)
+    with pytest.raises(FallcoreError, match="8 GB"):
+        open_recording(write(tmp_path, megabytes * 3000), ReadOptions(rate=100))
+
+
 def test_warnings_of_clipping_gaps_and_a_low_rate(tmp_path):
     values = G.copy()
     values[100:104, 2] = 2

@@ -6,6 +6,7 @@ from fallcore_golden.chip import Event, GoldenChip
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import Ints
 from fallcore_golden.profile import Profile
+from fallcore_golden.record import Record
 
 from .console import note, progress
 from .recordings import Recording
@@ -13,11 +14,14 @@ from .recordings import Recording
 ENGINES = ("golden", "rtl")
 
 
-def alarms(recording: Recording, profile: Profile, engine: str = "golden") -> list[Event]:
+def play(
+    recording: Recording, profile: Profile, engine: str = "golden"
+) -> tuple[list[Event], list[Record]]:
     """Play a recording into a freshly reset chip, in bounded memory.
 
-    The `rtl` engine loads the profile through the SPI pins, and raises `MismatchError` unless
-    every value and cycle equals golden.
+    Returns the alarms and the records left in the store. The `rtl` engine loads the profile and
+    reads the records through the SPI pins, and raises `MismatchError` unless every value and cycle
+    equals golden.
     """
     if engine not in ENGINES:
         raise FallcoreError(f"the engine must be one of {', '.join(ENGINES)}, not {engine!r}")
@@ -31,10 +35,9 @@ def alarms(recording: Recording, profile: Profile, engine: str = "golden") -> li
         note(f"simulating {recording.name} (a design's first run compiles it)")
         result = replay(profile, chunks)
         note(f"{result.compared} values equal golden, each on its cycle")
-        return result.events
+        note(f"{len(result.records)} stored falls read back over SPI")
+        return result.events, result.records
     chip, events = GoldenChip(profile.config, profile), []
     for chunk in chunks():
         events += chip.feed(chunk).events
-        for record in list(chip.store.records):
-            chip.store.acknowledge(record.sequence)
-    return events
+    return events, chip.store.records

@@ -1,13 +1,15 @@
 """`fallcore run`."""
 
 import argparse
+from pathlib import Path
 
 from fallcore_golden.errors import FallcoreError
+from fallcore_golden.files import write_atomic
 from fallcore_golden.profile import Profile
 
 from .. import STARTER_PROFILE
 from ..console import note, print_json
-from ..playback import ENGINES, alarms
+from ..playback import ENGINES, play
 from ..recordings import open_recording, summarise
 from ._reading import add_reading_options, reading_options
 
@@ -16,6 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE")
     parser.add_argument("--profile", help="default: the starter profile, trained on UMAFall")
     parser.add_argument("--engine", choices=ENGINES, default="golden")
+    parser.add_argument("--records", type=Path, metavar="DIR", help="save the stored falls here")
     add_reading_options(parser)
 
 
@@ -26,7 +29,10 @@ def run(args: argparse.Namespace) -> int:
         try:
             recording = open_recording(file, options)
             warnings = summarise(recording).warnings
-            events = alarms(recording, profile, args.engine)
+            events, records = play(recording, profile, args.engine)
+            for record in records if args.records else []:
+                name = f"{Path(file).stem}-{record.sequence}-{record.crc:04x}.bin"
+                write_atomic(args.records / name, record.data, private=True)
         except FallcoreError as error:  # the other files still get their turn
             note(f"fallcore: {error}")
             status = 2

@@ -9,7 +9,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -90,12 +90,14 @@ def _workbook(file: IO[bytes], sheet: str | None) -> Iterator[list[str]]:
         raise FallcoreError(f"the workbook is damaged: {error}") from error
 
 
-def _lines(binary: IO[bytes]) -> Iterator[list[str]]:
+def _lines(binary: IO[bytes], progress: Callable[[], float]) -> Iterator[list[str]]:
+    """`progress` is the share of the file on disk that has been read."""
     encoding = _encoding(binary.read(MAX_LINE))
     binary.seek(0)
     text, rest, size = io.TextIOWrapper(binary, encoding, errors="replace"), "", 0
     while piece := text.read(BLOCK_CHARACTERS):
         _check_size(size := size + len(piece))
+        _check_size(int(size / progress() / 2))  # a stream that plainly unpacks to too much
         *lines, rest = (rest + piece).split("\n")
         if len(rest) > MAX_LINE or max(map(len, lines), default=0) > MAX_LINE:
             raise FallcoreError(f"it has a line of over {MAX_LINE} characters: it is not a table")
@@ -108,8 +110,9 @@ def _lines(binary: IO[bytes]) -> Iterator[list[str]]:
 def blocks(path: Path, member: str | None = None) -> Iterator[list[str]]:
     """The file's lines, some megabytes at a time. The kind of file is told by its first bytes."""
     with ExitStack() as stack:
-        _check_size(path.stat().st_size)
-        file: IO[bytes] = stack.enter_context(path.open("rb"))
+        _check_size(on_disk := path.stat().st_size)
+        raw = stack.enter_context(path.open("rb"))
+        file: IO[bytes] = raw
         magic = file.read(8)
         file.seek(0)
         if magic.startswith(b"PK\x03\x04"):
@@ -125,7 +128,7 @@ def blocks(path: Path, member: str | None = None) -> Iterator[list[str]]:
         for start, unpack in _UNPACKERS.items():
             if magic.startswith(start):
                 file = stack.enter_context(unpack(file))
-        yield from _lines(file)
+        yield from _lines(file, lambda: (raw.tell() + 1) / (on_disk + 1))
 
 
 def all_lines(path: Path, limit: int = 2_000_000) -> list[str]:
