@@ -20,6 +20,7 @@ CONFIRMER = Settings(width=1.5, noise=0.4)
 ROUNDS = 4
 STEPS = 600
 PATIENT_WEIGHT = 3.0
+PATIENT_NEGATIVE_SHARE = 0.7
 OPERATING_POINTS = {"fewer-misses": 1.5, "balanced": 0.0, "fewer-false-alarms": -1.5}
 """What each adds to the models' scores, which are log-odds."""
 
@@ -90,7 +91,9 @@ def personalise(population: Fitted, patient: Sequence[Example], seed: int = 0) -
     windows = labels.Windows(patient, config.models[0].features, seed)
     models, points = list(population.models), list(population.points)
     for round_ in range(2):
-        points[0] = population.points[0].joined(windows.points(models[0]), PATIENT_WEIGHT)
+        # A patient who gives only daily activity must not tip the model into silence.
+        joined = population.points[0].joined(windows.points(models[0]), PATIENT_WEIGHT)
+        points[0] = joined.rebalanced(PATIENT_NEGATIVE_SHARE)
         models[0] = learner.refine(models[0], points[0], STEPS // 2, top, PREDICTOR, seed + round_)
     peaks = population.peaks.joined(labels.peaks(patient), 2)
     if len(models) > 1:

@@ -50,6 +50,12 @@ class Points:
             np.append(self.share, weight * other.share),
         )
 
+    def rebalanced(self, negative_share: float) -> "Points":
+        """The same points, with the classes sharing a total of 1 as given."""
+        totals = np.bincount(self.positive, self.share)
+        factors = np.array([negative_share, 1 - negative_share]) / totals
+        return Points(self.features, self.positive, self.share * factors[self.positive.astype(int)])
+
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         return rng.choice(len(self.share), count, p=self.share / self.share.sum())
 
