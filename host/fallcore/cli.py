@@ -21,6 +21,12 @@ COMMANDS = {
     "generate": "write Verilog, C header, constraints and build script",
     "vectors": "write golden test vectors as hex files",
     "synth": "count resources with Yosys",
+    "load": "put a patient's profile, or a new threshold, on a chip",
+    "status": "show a chip's state, profile, faults and counters",
+    "events": "save a chip's fall records",
+    "monitor": "watch a chip and send alerts by MQTT or webhook",
+    "report": "write a patient's falls as a page for a physician, and as CSV",
+    "sim": "play recordings into the simulated chip, press its button or reset it",
 }
 
 

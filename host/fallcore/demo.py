@@ -1,6 +1,7 @@
 """The whole flow on a synthetic patient."""
 
 from dataclasses import asdict, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,9 @@ from fallcore_sim.replay import replay
 
 from . import plots
 from .console import note
+from .device.journal import Fall
 from .recordings import Kind, Recording, Series, Trial
+from .reports.report import page
 from .training.examples import prepare
 from .training.fit import fit_population
 
@@ -37,7 +40,7 @@ def synthetic_trials(seed: int, repeats: int = 6, subject: str = "synthetic") ->
 
 
 def demo(folder: str | Path, config: Config, seed: int = 0) -> dict[str, Any]:
-    """Train, load, simulate, compare, read the event back and draw. Returns what happened."""
+    """Train, load, simulate, compare, read the event back and report. Returns what happened."""
     folder, compiled, rate = Path(folder), build.can_compile(), config.sample_rate_hz
     if not compiled:
         note("no C++ compiler: using Amaranth's simulator, on a short clip and a small chip")
@@ -59,10 +62,12 @@ def demo(folder: str | Path, config: Config, seed: int = 0) -> dict[str, Any]:
 
     record, title = result.records[-1], f"Synthetic patient: {', '.join(names)}".replace("_", " ")
     figure = plots.trace_figure(GoldenChip(config, profile).feed(samples), profile, title)
+    fall = Fall("demo", "Synthetic patient", datetime.now(UTC), record)
     files = [
         profile.save(folder / "profile.json"),
         write_atomic(folder / "event.bin", record.data),
         write_atomic(folder / "demo.png", plots.picture(figure)),
+        write_atomic(folder / "report.html", page([fall]), private=True),
     ]
     return {
         "patient": "synthetic",

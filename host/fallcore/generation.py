@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
-from fallcore_golden import registers, timing
+from fallcore_golden import crc, registers, timing
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.files import write_atomic
@@ -20,7 +20,7 @@ BOARDS = ("xupv5",)
 def generate(
     config: Config, folder: str | Path, board: str | None = None, clock_hz: int | None = None
 ) -> list[Path]:
-    """Write the Verilog, C header, constraints and build script, and return their paths.
+    """Write the Verilog, C header and driver, constraints and build script, and return their paths.
 
     A clock too slow for real time is refused before anything is written.
     """
@@ -34,6 +34,8 @@ def generate(
     files = {
         "fallcore.v": to_verilog(Core(config)),
         "fallcore.h": render("fallcore.h", config=config, map=registers, minimum_clock_hz=minimum),
+        "fallcore_driver.h": render("fallcore_driver.h"),
+        "fallcore_driver.c": render("fallcore_driver.c", crc=crc),
         "config.json": json.dumps(asdict(config), indent=1) + "\n",
     }
     if board:

@@ -1,0 +1,59 @@
+"""Empties the outbox into one channel, on a thread of its own so that no other waits for it."""
+
+import random
+import threading
+
+from fallcore_golden.errors import FallcoreError
+
+from ..console import note
+from ..device.journal import Journal
+from .channel import Channel, Refused, Undelivered
+
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.25, 30
+
+
+class Courier(threading.Thread):
+    """An alert is marked only after the receiver confirms it, and is never given up."""
+
+    def __init__(self, journal: Journal, channel: Channel) -> None:
+        super().__init__(name=channel.name, daemon=True)
+        self.journal, self.channel = journal, channel
+        self._woken, self._stopping = threading.Event(), False
+
+    def wake(self) -> None:
+        """Try now, even in the middle of a back-off."""
+        self._woken.set()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.wake()
+
+    def _deliver(self) -> str | None:
+        """One pass over the outbox. Returns what went wrong."""
+        trouble = None
+        for alert in self.journal.pending(self.channel.name):
+            if self._stopping:
+                break
+            try:
+                self.channel.send(alert)
+                self.journal.mark_delivered(alert["id"], self.channel.name)
+            except Refused as error:
+                trouble = str(error)
+            if self._woken.is_set() and not trouble:  # a new fall goes ahead of a backlog
+                break
+        return trouble
+
+    def run(self) -> None:
+        pause, logged = FIRST_PAUSE_S, None
+        while not self._stopping:
+            try:
+                trouble = self._deliver()
+            except (Undelivered, FallcoreError) as error:
+                trouble = str(error)
+            if trouble != logged and not self._stopping:
+                text = f"{trouble}; alerts are kept and retried" if trouble else "delivering again"
+                note(f"{self.channel.name}: {text}")
+                logged = trouble
+            self._woken.wait(pause * random.uniform(0.5, 1) if trouble else None)
+            self._woken.clear()
+            pause = min(2 * pause, LONGEST_PAUSE_S) if trouble else FIRST_PAUSE_S

@@ -1,0 +1,39 @@
+"""`fallcore report`."""
+
+import argparse
+from pathlib import Path
+
+from fallcore_golden.errors import FallcoreError
+from fallcore_golden.files import write_atomic
+
+from ..console import print_json
+from ..device.chip import DEFAULT_FOLDER
+from ..reports.report import falls_csv, page, read_falls, signals_csv, summary
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("sources", nargs="*", metavar="SOURCE", help="chips' folders or record files")
+    add("--folder", default=DEFAULT_FOLDER, help="read if no SOURCE is; default: %(default)s")
+    add("-o", "--output", type=Path, default=Path("report.html"), metavar="HTML")
+    add("--csv", type=Path, metavar="FILE", help="also write a line for each fall")
+    add("--signals", type=Path, metavar="FILE", help="also write the records' rows as CSV")
+    add("--patient", metavar="NAME", help="needed if the sources hold several patients")
+
+
+def run(args: argparse.Namespace) -> None:
+    outputs = [path for path in (args.output, args.csv, args.signals) if path]
+    for path in outputs:
+        wanted = (".html", ".htm") if path is args.output else (".csv",)
+        if path.suffix.lower() not in wanted:
+            raise FallcoreError(f"the name {path} must end in {wanted[0]}")
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise FallcoreError("--csv and --signals need different files")
+    falls = read_falls(args.sources or [args.folder], args.patient)
+    write_atomic(args.output, page(falls, args.patient), private=True)
+    for path, table in ((args.csv, falls_csv), (args.signals, signals_csv)):
+        if path:
+            write_atomic(path, table(falls), private=True)
+    if args.json:
+        return print_json({"files": list(map(str, outputs)), "events": list(map(summary, falls))})
+    print(f"Wrote {', '.join(map(str, outputs))}: {len(falls)} fall{'s' * (len(falls) != 1)}")

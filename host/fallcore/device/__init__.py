@@ -1,0 +1,1 @@
+"""Talking to a chip, real or simulated, and keeping what it reports."""

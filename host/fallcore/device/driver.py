@@ -1,0 +1,145 @@
+"""One driver for every transport. It trusts no single transfer."""
+
+import time
+from dataclasses import dataclass
+
+from fallcore_golden import protocol
+from fallcore_golden.crc import record_crc
+from fallcore_golden.errors import FallcoreError
+from fallcore_golden.profile import Profile
+from fallcore_golden.registers import CHIP_ID, MAP_VERSION, Flag, Register, Space, Status
+from fallcore_sim.controller import CHUNK_WORDS, Controller
+
+from .transport import DeviceError, Transport
+
+ATTEMPTS = 5
+READS = 24
+COMMIT_TIMEOUT_S = 10
+TIME_SLACK = 255
+"""Samples that may pass between two reads that still count as agreeing."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Every readable register, indexed by `Register`."""
+
+    words: tuple[int, ...]
+
+    def __getitem__(self, register: Register) -> int:
+        return self.words[register]
+
+    def _long(self, high: Register) -> int:
+        return self.words[high] << 16 | self.words[high + 1]
+
+    @property
+    def fingerprint(self) -> int:
+        return self._long(Register.FINGERPRINT_HIGH)
+
+    @property
+    def profile_id(self) -> int:
+        return self._long(Register.PROFILE_ID_HIGH)
+
+    @property
+    def time(self) -> int:
+        return self._long(Register.TIME_HIGH)
+
+    @property
+    def status(self) -> frozenset[Status]:
+        return Status.decode(self[Register.STATUS])
+
+    @property
+    def flags(self) -> frozenset[Flag]:
+        return Flag.decode(self[Register.FLAGS])
+
+    @property
+    def waiting(self) -> int:
+        """Records that have not been acknowledged."""
+        return (self[Register.STORED] - self[Register.OLDEST]) & 0xFFFF
+
+    def runs(self, profile: Profile) -> bool:
+        """Whether `profile` is the live one."""
+        return Status.ARMED in self.status and self.profile_id == profile.id
+
+    def agrees_with(self, later: "Snapshot") -> bool:
+        clock = (Register.TIME_HIGH, Register.TIME_LOW)
+        pairs = enumerate(zip(self.words, later.words, strict=True))
+        same = all(a == b for address, (a, b) in pairs if address not in clock)
+        return same and (later.time - self.time) % (1 << 32) <= TIME_SLACK
+
+
+class Driver:
+    """Call its methods inside `transport.session()`."""
+
+    def __init__(self, transport: Transport) -> None:
+        self.transport = transport
+        words = min(CHUNK_WORDS, (transport.most_bytes - protocol.HEADER_BYTES) // 2)
+        self._plain = Controller(transport.transfer, words)
+
+    def _read(self, first: Register, last: Register) -> tuple[int, ...]:
+        request = protocol.read(Space.REGISTERS, first, last - first + 1)
+        return protocol.words(self.transport.transfer(request))
+
+    def glance(self) -> tuple[int, ...]:
+        """STATUS and FLAGS, unchecked: enough to tell whether to take a snapshot."""
+        return self._read(Register.STATUS, Register.FLAGS)
+
+    def snapshot(self) -> Snapshot:
+        """Read the registers until two reads in a row agree, for the wire has no check."""
+        earlier = Snapshot(self._read(Register.ID, Register.CANCELLED))
+        for _ in range(READS):
+            later = Snapshot(self._read(Register.ID, Register.CANCELLED))
+            if earlier.agrees_with(later) and later[Register.ID] == CHIP_ID:
+                if (version := later[Register.VERSION]) != MAP_VERSION:
+                    raise DeviceError(f"the chip's register map is version {version}: unknown")
+                return earlier
+            earlier = later
+        cause = "no two reads agree"
+        if earlier[Register.ID] != CHIP_ID:
+            cause = f"no chip answers (its ID reads {earlier[Register.ID]:#06x})"
+        raise DeviceError(f"{cause}: check the power, the wires and --spi-hz")
+
+    def clear(self, *flags: Flag) -> None:
+        """Ask the chip to clear flags. The next snapshot tells whether it did."""
+        self._plain.write(Register.FLAGS, sum(flag.mask for flag in flags))
+
+    def load(self, profile: Profile) -> int:
+        """Check the fingerprint, upload and verify. Returns the number of uploads that it took."""
+        if (found := self.snapshot().fingerprint) != profile.config.fingerprint:
+            raise FallcoreError(
+                f"the profile is for a chip with fingerprint {profile.config.fingerprint:08x} "
+                f"and this one has {found:08x}: train it for this chip's preset and settings"
+            )
+        for attempt in range(1, ATTEMPTS + 1):
+            self.clear(Flag.PROFILE_LIVE, Flag.UPLOAD_REJECTED)
+            self._plain.upload(profile.image())
+            deadline = time.monotonic() + COMMIT_TIMEOUT_S
+            while Status.COMMITTING in (now := self.snapshot()).status:
+                if time.monotonic() > deadline:
+                    raise DeviceError("the chip never finished checking the upload")
+            # The id alone would not show that a damaged copy of the same profile was replaced.
+            if now.runs(profile) and Flag.PROFILE_LIVE in now.flags:
+                self.clear(Flag.PROFILE_UPSET)
+                return attempt
+        raise DeviceError(
+            f"the chip rejected {ATTEMPTS} uploads and keeps what it had: check the wires and "
+            "--spi-hz"
+        )
+
+    def oldest_record(self, now: Snapshot) -> bytes:
+        """The oldest record's bytes. They fail their CRC only if the chip itself holds them so."""
+        earlier = None
+        for _ in range(READS):
+            data = self._plain.read_record(now[Register.OLDEST], now[Register.RECORD_WORDS])
+            if not record_crc(data) or (data == earlier and len(set(data)) > 1):
+                return data
+            earlier = data
+        raise DeviceError("the record could not be read intact, and stays on the chip")
+
+    def acknowledge(self, sequence: int) -> None:
+        """Release the oldest record. Repeating this does no harm."""
+        for _ in range(ATTEMPTS):
+            self._plain.write(Register.OLDEST, sequence)
+            now = self.snapshot()
+            if now[Register.OLDEST] != sequence or not now.waiting:
+                return
+        raise DeviceError(f"the chip does not release record {sequence}")

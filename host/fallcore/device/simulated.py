@@ -1,0 +1,144 @@
+"""The compiled RTL as a transport, with its whole state kept in a file between commands."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+
+from fallcore_golden.config import Config
+from fallcore_golden.files import write_atomic
+from fallcore_golden.formats import Ints
+from fallcore_golden.registers import WRITE
+from fallcore_sim import build
+from fallcore_sim.bench import Bench
+from fallcore_sim.compiled import Compiled
+
+from .transport import DeviceError, Transport
+
+_library = cache(build.library)
+
+
+class Simulated(Transport):
+    """The file is a line of JSON with the `Config`, then the bench's state.
+
+    Every write reaches the file before `transfer` returns, as it would reach a real chip, so a
+    killed command leaves the chip as far as it got. With a `config`, a missing chip is made.
+    """
+
+    def __init__(self, path: str | Path, config: Config | None = None) -> None:
+        self.path = Path(path)
+        self._bench: Bench | None = None
+        self._known, self._written = b"", False
+        if not config and not self.path.exists():
+            raise DeviceError(f"no simulated chip at {path}: `load` or `sim new` makes one")
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        super().__init__(self.path.with_name(f"{self.path.name}.lock"))
+        with Transport.session(self):
+            if config and not self.path.exists():
+                self._power_up(config)
+                self._save()
+
+    @property
+    def bench(self) -> Bench:
+        assert self._bench, "outside a session"
+        return self._bench
+
+    def _power_up(self, config: Config) -> None:
+        self.close()
+        self._bench = Bench(config, engine=Compiled(_library(config)))
+
+    def _save(self) -> None:
+        state = json.dumps(asdict(self.bench.config)).encode() + b"\n" + self.bench.save()
+        write_atomic(self.path, state, private=True)
+        self._known = state
+
+    def _config_in(self, state: bytes) -> Config:
+        try:
+            return Config(**json.loads(state.partition(b"\n")[0]))
+        except (ValueError, TypeError) as error:
+            raise DeviceError(f"{self.path} is not a simulated chip") from error
+
+    def _restore(self) -> None:
+        try:
+            state = self.path.read_bytes()
+        except OSError as error:
+            raise DeviceError(f"{self.path}: {error.strerror}") from error
+        if state == self._known:
+            return
+        config = self._config_in(state)
+        if not self._bench or self._bench.config != config:
+            self._power_up(config)
+        try:
+            self.bench.restore(state.partition(b"\n")[2])
+        except ValueError as error:
+            raise DeviceError(f"{self.path}: {error}; `sim new` replaces it") from error
+        self._known = state
+
+    @contextmanager
+    def session(self) -> Iterator[None]:
+        with super().session():
+            self._restore()
+            self._written = False
+            yield
+            if self._written:
+                self._save()
+            self.bench.observations()
+
+    def transfer(self, data: bytes) -> bytes:
+        reply = self.bench.transfer(data)
+        if int.from_bytes(data[:2]) & WRITE:
+            self._written = True
+            self._save()
+        return reply
+
+    def close(self) -> None:
+        if self._bench:
+            self._bench.engine.close()
+        self._bench, self._known = None, b""
+
+    @contextmanager
+    def _pins(self) -> Iterator[Bench]:
+        with self.session():
+            yield self.bench
+            self._written = True
+
+    @property
+    def config(self) -> Config:
+        return self._config_in(self.path.read_bytes())
+
+    def replace(self, config: Config) -> None:
+        """Put a new chip in this one's place. A file of another kind is left alone."""
+        with Transport.session(self):
+            self._config_in(self.path.read_bytes())
+            self._power_up(config)
+            self._save()
+
+    def play(self, blocks: Iterable[Ints]) -> int:
+        """Deliver samples, letting a monitor in after each ten seconds' worth. Returns how many."""
+        count, step = 0, 10 * self.config.sample_rate_hz
+        for block in blocks:
+            for start in range(0, len(block), step):
+                with self._pins() as bench:
+                    bench.play(block[start : start + step])
+            count += len(block)
+        return count
+
+    def press(self) -> None:
+        """Press and release the patient's button."""
+        with self._pins() as bench:
+            for level in (True, False):
+                bench.cancel = level
+                bench.run(8)
+
+    def reset(self) -> None:
+        """Pulse reset: the profile, the records and the counters are lost."""
+        with self._pins() as bench:
+            bench.reset()
+
+    def set_sensor_fault(self, fault: bool) -> None:
+        """Unplug the sensor, or plug it in again."""
+        with self._pins() as bench:
+            bench.sensor_fault = fault
+            bench.run(8)

@@ -1,0 +1,1 @@
+"""Stored falls, for a physician."""
