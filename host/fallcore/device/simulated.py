@@ -99,7 +99,8 @@ class Simulated(Transport):
         self._bench, self._known = None, b""
 
     @contextmanager
-    def _pins(self) -> Iterator[Bench]:
+    def pins(self) -> Iterator[Bench]:
+        """The bench, for driving the chip's other pins. What happens to it is saved."""
         with self.session():
             yield self.bench
             self._written = True
@@ -120,25 +121,25 @@ class Simulated(Transport):
         count, step = 0, 10 * self.config.sample_rate_hz
         for block in blocks:
             for start in range(0, len(block), step):
-                with self._pins() as bench:
+                with self.pins() as bench:
                     bench.play(block[start : start + step])
             count += len(block)
         return count
 
     def press(self) -> None:
         """Press and release the patient's button."""
-        with self._pins() as bench:
+        with self.pins() as bench:
             for level in (True, False):
                 bench.cancel = level
                 bench.run(8)
 
     def reset(self) -> None:
         """Pulse reset: the profile, the records and the counters are lost."""
-        with self._pins() as bench:
+        with self.pins() as bench:
             bench.reset()
 
     def set_sensor_fault(self, fault: bool) -> None:
         """Unplug the sensor, or plug it in again."""
-        with self._pins() as bench:
+        with self.pins() as bench:
             bench.sensor_fault = fault
             bench.run(8)
