@@ -12,6 +12,8 @@ import pytest
 from fallcore import generation
 from fallcore.cli import main
 from fallcore.recordings import load_trials
+from fallcore.training.examples import prepare
+from fallcore.training.fit import fit_population
 from fallcore_golden.config import Config
 from fallcore_golden.profile import Profile
 from fallcore_golden.record import Record
@@ -70,8 +72,10 @@ def test_train_on_a_subjects_trials_and_run_their_others_on_the_rtl(fallcore, da
     [pytest.param(12, marks=pytest.mark.slow), pytest.param(1, marks=pytest.mark.exhaustive)],
 )
 def test_a_data_set_replays_with_no_mismatch(data_dir, preset, name, step):
-    profile, kinds = stimulus.profile(Config(preset)), set()
-    for trial in load_trials([data_dir / name]).trials[::step]:
+    config, trials, kinds = Config(preset), load_trials([data_dir / name]).trials, set()
+    # Fitted on trials that are replayed, so that both alarms are reached; nothing is scored here.
+    profile = fit_population([prepare(trial, config) for trial in trials[::12]], config).profile()
+    for trial in trials[::step]:
         result = replay(profile, lambda trial=trial: trial.recording.chip_samples(256))
         kinds |= {event.kind for event in result.events}
     assert kinds == {"risk", "fall"}
