@@ -256,7 +256,7 @@ def test_spidev_keeps_to_the_kernels_buffer(monkeypatch, tmp_path):
     (tmp_path / "bufsiz").write_text("100\n")
     monkeypatch.setattr(transport, "SPIDEV_BUFFER", tmp_path / "bufsiz")
     monkeypatch.setitem(sys.modules, "spidev", None)
-    with pytest.raises(FallcoreError, match=r"fallcore\[spidev\]"):
+    with pytest.raises(FallcoreError, match="pip install spidev"):
         transport.Spidev(1, 2)
     monkeypatch.setitem(sys.modules, "spidev", SimpleNamespace(SpiDev=SpiDev))
     exercise(transport.Spidev(1, 2), bench)

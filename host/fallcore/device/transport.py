@@ -77,11 +77,11 @@ class _Hardware(Transport):
         return reply
 
 
-def _library(name: str, extra: str) -> ModuleType:
+def _library(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError as error:
-        raise FallcoreError(f"this device needs `pip install 'fallcore[{extra}]'`") from error
+        raise FallcoreError(f"this device needs `pip install {name.split('.')[0]}`") from error
 
 
 class Spidev(_Hardware):
@@ -89,7 +89,7 @@ class Spidev(_Hardware):
 
     def __init__(self, bus: int, select: int, spi_hz: int = DEFAULT_SPI_HZ) -> None:
         super().__init__(f"/dev/spidev{bus}.{select}", spi_hz)
-        self._port, self._numbers = _library("spidev", "spidev").SpiDev(), (bus, select)
+        self._port, self._numbers = _library("spidev").SpiDev(), (bus, select)
         self._open = False
         if SPIDEV_BUFFER.exists():
             self.most_bytes = min(self.most_bytes, int(SPIDEV_BUFFER.read_text()))
@@ -115,8 +115,8 @@ class Ftdi(_Hardware):
 
     def __init__(self, url: str, spi_hz: int = DEFAULT_SPI_HZ) -> None:
         super().__init__(url, spi_hz)
-        self._spi = _library("pyftdi.spi", "ftdi")
-        self._refusals = (ValueError, _library("pyftdi.usbtools", "ftdi").UsbToolsError)
+        self._spi = _library("pyftdi.spi")
+        self._refusals = (ValueError, _library("pyftdi.usbtools").UsbToolsError)
         self._controller = None
 
     def _exchange(self, data: bytes) -> bytes:
