@@ -1,4 +1,4 @@
-"""The exported Verilog under cocotb and Icarus, with every memory starting unknown."""
+"""The exported Verilog under cocotb and Icarus, with every register and memory starting unknown."""
 
 import re
 import shutil
@@ -22,10 +22,8 @@ def test_through_the_pins(tmp_path, missing, config, size):
     if not shutil.which("iverilog"):
         missing("Icarus Verilog")
     config = replace(config, **size)
-    verilog, removed = re.subn(
-        r"^ +cells\[\d+\] = \d+'h0+;\n", "", to_verilog(Core(config)), flags=re.M
-    )
-    assert removed > config.image_words
+    verilog = to_verilog(Core(config))
+    assert not re.search(r"\binitial\b|^ +reg (?!wake ).*=", verilog, flags=re.M)
     (tmp_path / "fallcore.v").write_text(verilog)
     profile = stimulus.profile(config).save(tmp_path / "profile.json")
     runner, shared = get_runner("icarus"), {"hdl_toplevel": "fallcore", "build_dir": tmp_path}

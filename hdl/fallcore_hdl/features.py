@@ -51,7 +51,8 @@ class Features(wiring.Component):
         wiring.connect(m, wiring.flipped(self.job), sequencer.job)
         control, advance, word = sequencer.control, sequencer.advance, ram.read_data.as_signed()
         accumulator = Signal(accumulator_shape(self.config), reset_less=True)
-        t, u = Signal(WORD, reset_less=True), Signal(WORD, reset_less=True)
+        t = Signal(WORD, reset_less=True)
+        u = Signal(WORD, reset_less=True)
 
         total = self._sum(m, sequencer, accumulator, word, t, u)
         with m.If(control.accumulate & advance):
@@ -124,7 +125,8 @@ class Features(wiring.Component):
             Base.ROUNDING: ONE // 2,
         }
         base = choose("base", accumulator.shape(), control.base, bases)
-        product, total = Signal.like(base, name="product"), Signal.like(base, name="total")
+        product = Signal.like(base, name="product")
+        total = Signal.like(base, name="total")
         m.d.comb += product.eq(x * y)
         # An extra low bit carries `negate` in. As a third operand it would cost a second adder.
         addend = product ^ negate.replicate(len(product))

@@ -43,8 +43,10 @@ class Filters(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        axis, second_word = Signal(range(3)), Signal()
-        first_sample, early_sample = Signal(init=1), Signal(init=1)
+        axis = Signal(range(3))
+        second_word = Signal()
+        first_sample = Signal(init=1)
+        early_sample = Signal(init=1)
         free = ~self.o.valid | self.o.ready
         take_median, take_high = free & ~second_word & self.i.valid, free & second_word
 

@@ -32,7 +32,8 @@ class Frames(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        loud, risk_at_end = Signal(), Signal(2)
+        loud = Signal()
+        risk_at_end = Signal(2)
         # A held peak exceeds the threshold exactly when some sample does, so nothing is held.
         looked_at = self.tick if self.config.svs_mode == "pick" else 1
         with m.If(self.end):

@@ -42,8 +42,10 @@ class History(wiring.Component):
         m = Module()
         rows = self.config.record_words // ROW_WORDS
         m.submodules.ram = ram = DualPortRam(WORD_BITS, self.config.record_words)
-        row, wrapped = Signal(range(rows)), Signal()
-        peak, column = Signal(SVS_BITS), Signal(range(ROW_WORDS), init=3)
+        row = Signal(range(rows))
+        wrapped = Signal()
+        peak = Signal(SVS_BITS)
+        column = Signal(range(ROW_WORDS), init=3)
 
         # `column` rests on the fourth word, and runs over the axes only for a louder sample.
         m.d.comb += [
@@ -60,7 +62,8 @@ class History(wiring.Component):
 
         # The ring has room for the trailer too, so a record starts that many rows past the oldest.
         skipped = Const(rows - record_rows(self.config))
-        source, written = row + self.store.index[2:] + skipped, Signal(reset_less=True)
+        source = row + self.store.index[2:] + skipped
+        written = Signal(reset_less=True)
         m.d.comb += [
             ram.read.eq(self.store.read),
             ram.read_address.eq(Cat(self.store.index[:2], source)),

@@ -1,12 +1,14 @@
-"""Memories, each a module of its own so that a macro can replace it.
+"""Memories, each shape a Verilog module of its own so that a macro can replace it.
 
 No block relies on a memory's initial contents, nor on what a read gives while the same address is
 being written.
 """
 
-from amaranth import Module
+from amaranth import Instance, Module
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
+
+from .verilog import Export
 
 
 class DualPortRam(wiring.Component):
@@ -25,12 +27,16 @@ class DualPortRam(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def elaborate(self, platform: object) -> Module | Instance:
+        if isinstance(platform, Export):
+            kind = f"ram_1r1w_{self.depth}x{self.width}"
+            return platform.macro(kind, self, lambda: DualPortRam(self.width, self.depth))
         m = Module()
         m.submodules.cells = cells = memory.Memory(
             shape=self.width, depth=self.depth, init=[], attrs={"no_rw_check": 1}
         )
-        writer, reader = cells.write_port(), cells.read_port()
+        writer = cells.write_port()
+        reader = cells.read_port()
         m.d.comb += [
             writer.en.eq(self.write),
             writer.addr.eq(self.write_address),
@@ -57,10 +63,14 @@ class SinglePortRam(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: object) -> Module:
+    def elaborate(self, platform: object) -> Module | Instance:
+        if isinstance(platform, Export):
+            kind = f"ram_1rw_{self.depth}x{self.width}"
+            return platform.macro(kind, self, lambda: SinglePortRam(self.width, self.depth))
         m = Module()
         m.submodules.cells = cells = memory.Memory(shape=self.width, depth=self.depth, init=[])
-        writer, reader = cells.write_port(), cells.read_port()
+        writer = cells.write_port()
+        reader = cells.read_port()
         m.d.comb += [
             writer.en.eq(self.write),
             writer.addr.eq(self.address),

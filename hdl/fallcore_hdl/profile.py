@@ -106,8 +106,12 @@ class ProfileBanks(wiring.Component):
     def _check(self, m: Module, word: Signal) -> None:
         config, phase, address, read = self.config, self._phase, self._address, self._read
         last = config.image_words - 1
-        bit, crc = Signal(range(WORD_BITS)), Signal(32, init=config.fingerprint)
-        asked, fetched, passed, ending = Signal(), Signal(), Signal(), Signal()
+        bit = Signal(range(WORD_BITS))
+        crc = Signal(32, init=config.fingerprint)
+        asked = Signal()
+        fetched = Signal()
+        passed = Signal()
+        ending = Signal()
         m.d.comb += self.committing.eq(asked | (phase != Phase.SCRUB))
 
         # `bit` has moved on by the time its word arrives, hence the rotation.

@@ -27,7 +27,8 @@ class Queue(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.ram = ram = DualPortRam(SAMPLE.size, self.depth)
-        head, tail = Signal(range(2 * self.depth)), Signal(range(2 * self.depth))
+        head = Signal(range(2 * self.depth))
+        tail = Signal(range(2 * self.depth))
         m.d.comb += [
             self.i.ready.eq(head ^ tail != self.depth),
             ram.write.eq(self.i.valid & self.i.ready),

@@ -73,7 +73,9 @@ class Registers(wiring.Component):
         bus, reported, value = self.bus, self.reported, self.bus.write_data
         flags = Signal(max(Flag) + 1, init=Flag.RESET.mask)
         mask = Signal.like(flags, init=DEFAULT_IRQ_MASK)
-        risks, cancelled, cancel_before = Signal(WORD_BITS), Signal(WORD_BITS), Signal()
+        risks = Signal(WORD_BITS)
+        cancelled = Signal(WORD_BITS)
+        cancel_before = Signal()
 
         # An edge, so that a patient who lies on the button does not cancel their own fall.
         pressed = self.cancel & ~cancel_before & self.alarm & ~self.events.fall
@@ -87,7 +89,8 @@ class Registers(wiring.Component):
         with m.If(self.events.risk):
             m.d.sync += risks.eq(risks + 1)
 
-        events, status = Signal.like(self.events), Signal.like(self.status)
+        events = Signal.like(self.events)
+        status = Signal.like(self.status)
         m.d.comb += [events.eq(self.events), events.reset.eq(0), events.cancelled.eq(pressed)]
         m.d.comb += [status.eq(self.status), status.alarm.eq(self.alarm)]
         m.d.sync += flags.eq(flags | events.as_value())

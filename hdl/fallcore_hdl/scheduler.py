@@ -53,7 +53,8 @@ class Scheduler(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        state, due = Signal(State), self.due
+        state = Signal(State)
+        due = self.due
         wanted = {Job.READ: 1, Job.PRIME: due.first, Job.SAMPLE: 1, Job.DECIDE: due.decision}
         order = [job for job in wanted if job in self.jobs]
         m.d.comb += [self.idle.eq(state == State.READ), self.job.payload.eq(state[:-1])]

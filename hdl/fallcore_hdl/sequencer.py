@@ -68,8 +68,11 @@ class Sequencer(wiring.Component):
         m = Module()
         counter = Signal(range(sum(len(routine.steps) for routine in self.program.values())))
         step = self._rom(m, counter)
-        running, executing = Signal(), Signal()
-        loop, newest, second = Signal(range(self.window)), Signal(range(self.window)), Signal()
+        running = Signal()
+        executing = Signal()
+        loop = Signal(range(self.window))
+        newest = Signal(range(self.window))
+        second = Signal()
 
         first_of_pair = (step.repeat == Repeat.PAIRS) & ~second
         sample = Mux(step.repeat == Repeat.ONCE, newest, loop)

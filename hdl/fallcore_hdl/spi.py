@@ -50,7 +50,10 @@ class SpiTarget(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        sck, mosi, deselected, sck_before = Signal(), Signal(), Signal(), Signal()
+        sck = Signal()
+        mosi = Signal()
+        deselected = Signal()
+        sck_before = Signal()
         m.submodules.sync = cdc.FFSynchronizer(
             Cat(self.pins.sck, self.pins.mosi, self.pins.cs_n),
             Cat(sck, mosi, deselected),
@@ -59,8 +62,11 @@ class SpiTarget(wiring.Component):
         m.d.sync += sck_before.eq(sck)
 
         bus, shift = self.bus, self.bus.write_data
-        word, bit = Signal(Word, init=Word.IGNORED), Signal(range(WORD_BITS))
-        writing, whole, unpaired = Signal(), Signal(), Signal()
+        word = Signal(Word, init=Word.IGNORED)
+        bit = Signal(range(WORD_BITS))
+        writing = Signal()
+        whole = Signal()
+        unpaired = Signal()
         sending = (word == Word.DATA) & ~writing
         edge = sck & ~sck_before & ~deselected
         m.d.comb += bus.read.eq(edge & (bit == 4) & ~writing & (word != Word.COMMAND))

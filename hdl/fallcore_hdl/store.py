@@ -77,7 +77,7 @@ class Store(wiring.Component):
         """Drive `written`, and return its word's offset in the record."""
         fall, copying = self.i.payload, self.written.valid
         offset = Signal(range(self.config.record_words))
-        m.submodules.crc = check = crc.catalog.CRC16_IBM_3740(data_width=WORD_BITS).create()
+        m.submodules.checksum = check = crc.catalog.CRC16_IBM_3740(data_width=WORD_BITS).create()
         fields = {
             "format": format_word(self.config.sample_rate_hz) | fall.code,
             "sequence": self.stored,

@@ -79,7 +79,8 @@ class Svm(wiring.Component):
         """Walk the model. Return the index of the scaled features to read, and to write."""
         config, step, port = self.config, self._step, self.profile
         most = max(model.features for model in config.models)
-        column, next_column = Signal(range(most + 1)), Signal(range(most + 1))
+        column = Signal(range(most + 1))
+        next_column = Signal(range(most + 1))
         left = Signal(range(max(model.capacity for model in config.models) + 1), reset_less=True)
         address = Signal.like(port.address, reset_less=True)
         stride = Signal(range(config.lanes + 1))  # to the word after the one being asked for
@@ -136,7 +137,8 @@ class Svm(wiring.Component):
         config, step, score = self.config, self._step, self.o.payload
         bits, lane_bits = config.vector_bits, exact_log2(config.lanes)
         # A scaled feature lies in the score register for the cycle after its gain was applied.
-        scaled, ready = score.shift_right(SCORE_FRACTION), Signal()
+        scaled = score.shift_right(SCORE_FRACTION)
+        ready = Signal()
         written = Signal.like(column, reset_less=True)
         m.d.sync += ready.eq(self.i.valid & self.i.ready & self.enable)
         with m.If(self.i.ready):
@@ -172,7 +174,8 @@ class Svm(wiring.Component):
         table = Array(round(2 ** (KERNEL_FRACTION - (i + 0.5) / steps)) for i in range(steps))
         kernel = table[distance.fraction[-config.kernel_bits :]] >> distance.whole
 
-        left, right = Signal(WORD), Signal(WORD)
+        left = Signal(WORD)
+        right = Signal(WORD)
         product = left * right
         with m.Switch(step):
             with m.Case(Step.GAIN):

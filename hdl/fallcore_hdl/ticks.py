@@ -42,7 +42,8 @@ class Ticks(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.d.comb += self.decision.eq(self._divide(m, "decision", DECISION_RATE_HZ))
-        finest, count = self._divide(m, "finest", FINEST_RATE_HZ), Signal(range(FINEST_RATE_HZ))
+        finest = self._divide(m, "finest", FINEST_RATE_HZ)
+        count = Signal(range(FINEST_RATE_HZ))
         for tick, rate in (
             (self.row, self.config.row_rate_hz),
             (self.svs, SVS_RATE_HZ),

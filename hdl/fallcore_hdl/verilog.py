@@ -1,10 +1,15 @@
-"""Verilog export: the same bytes on every machine."""
+"""Verilog export: plain names, no initial values, and the same bytes on every machine."""
 
 import re
+from collections.abc import Callable
 
-from amaranth import Signal, Value
+from amaranth import ClockDomain, ClockSignal, Instance, Signal, Value
 from amaranth.back import verilog
 from amaranth.lib import wiring
+
+_INITIAL_MEMORY = re.compile(r"^  initial begin\n(?:    .*\n)*  end\n", re.M)
+_INITIAL_REGISTER = re.compile(r"^(  reg .*?) *= \d+'[hd]\w+;$", re.M)
+_ESCAPED = re.compile(r"\\(\S+) ")
 
 
 def ports(component: wiring.Component) -> dict[str, Signal]:
@@ -14,9 +19,59 @@ def ports(component: wiring.Component) -> dict[str, Signal]:
     return {name: value for name, value in values.items() if isinstance(value, Signal)}
 
 
-def to_verilog(component: wiring.Component, name: str = "fallcore") -> str:
-    """Export a component that has not been elaborated yet, with `clk` and a synchronous `rst`."""
-    named = {port: (signal, None) for port, signal in ports(component).items()}
-    text = verilog.convert(component, name, ports=named, emit_src=False, strip_internal_attrs=True)
-    # Amaranth names a module by its path, `\\fallcore.svm`, which many tools handle badly.
-    return re.sub(rf"\\({name}(?:\.\w+)+) ", lambda found: found[1].replace(".", "_"), text)
+class Export:
+    """The platform during `to_verilog`. It gathers the modules that a macro may replace."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.macros: dict[str, Callable[[], wiring.Component]] = {}
+
+    def macro(
+        self, kind: str, user: wiring.Component, make: Callable[[], wiring.Component]
+    ) -> Instance:
+        """An instance, on the ports of `user`, of the module that `make` describes.
+
+        Exported in place, a module would take its ports' names from whatever drives them.
+        """
+        self.macros[f"{self.name}_{kind}"] = make
+        pins = {
+            f"{'i' if member.flow == wiring.In else 'o'}_{name}": getattr(user, name)
+            for name, member in user.signature.members.items()
+        }
+        return Instance(f"{self.name}_{kind}", i_clk=ClockSignal(), **pins)
+
+
+def _convert(component: wiring.Component, name: str, platform: Export | None) -> str:
+    return verilog.convert(
+        component,
+        name,
+        platform,
+        ports={port: (signal, None) for port, signal in ports(component).items()},
+        emit_src=False,
+        strip_internal_attrs=True,
+        missing_domain=lambda domain: ClockDomain(domain, reset_less=platform is None),
+    )
+
+
+def _plain(escaped: re.Match[str]) -> str:
+    """Amaranth's `\\fallcore.svm` and `\\$12`, which many tools handle badly, as plain names."""
+    if escaped[1].startswith("$auto$verilog_backend"):
+        return "wake"  # no storage: its one change starts each `always @*` in a simulator
+    name = escaped[1].replace("$", "_n")
+    # A name with nothing odd in it was escaped because it is a keyword.
+    return f"{name}_" if escaped[1].isidentifier() else re.sub(r"\W", "_", name)
+
+
+def to_verilog(
+    component: wiring.Component, name: str = "fallcore", *, initial: bool = False
+) -> str:
+    """Export a component that has not been elaborated yet, with `clk` and a synchronous `rst`.
+
+    Memories have no initial contents. Registers have initial values only with `initial`, which
+    an FPGA's top level needs for its power-on reset.
+    """
+    export = Export(name)
+    text = _convert(component, name, export)
+    text += "".join(_convert(make(), macro, None) for macro, make in sorted(export.macros.items()))
+    text = _INITIAL_MEMORY.sub("", _ESCAPED.sub(_plain, text))
+    return text if initial else _INITIAL_REGISTER.sub(r"\1;", text)

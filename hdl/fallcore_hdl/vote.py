@@ -16,7 +16,8 @@ class Vote(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        earlier, hold = Signal(VOTES - 1), Signal(range(HOLD_DECISIONS))
+        earlier = Signal(VOTES - 1)
+        hold = Signal(range(HOLD_DECISIONS))
         with m.If(self.i.valid):
             m.d.sync += earlier.eq(earlier << 1 | self.i.payload)
             with m.If(self.i.payload & earlier.all()):
