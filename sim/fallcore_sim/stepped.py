@@ -1,0 +1,148 @@
+"""Any exported Verilog, compiled, with models of the parts around it written in Python."""
+
+import ctypes
+import re
+import shutil
+import weakref
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from fallcore_golden.registers import SPI_CLOCK_RATIO
+
+from . import build, spi, tools
+from .engine import Input
+
+HARNESS = Path(__file__).with_suffix(".cpp")
+NEVER = 1 << 62
+
+
+class Part:
+    """Something on a design's pins. Python runs only when a part has something to do."""
+
+    watches: tuple[str, ...] = ()
+
+    def react(self, design: "Stepped") -> int:
+        """Look at the outputs, set inputs, and return the next cycle at which to be called.
+
+        It is also called whenever an output that any part watches has changed.
+        """
+        raise NotImplementedError
+
+
+def _ports(verilog: str, top: str) -> dict[str, str]:
+    """The direction of each port of `top`."""
+    body = verilog.split(f"module {top}(")[1].split("endmodule")[0]
+    found = re.findall(r"^\s*(input|output) (?:\[\d+:0\] )?(\w+);", body, re.M)
+    return {name: direction for direction, name in found}
+
+
+def _library(verilog: str, top: str, clock: str) -> Path:
+    ports = list(_ports(verilog, top).items())
+    header = f"#define CLOCK {clock}\n"
+    for kind in ("input", "output"):
+        entries = (f"X({name}, {n})" for n, (name, way) in enumerate(ports) if way == kind)
+        header += f"#define {kind.upper()}S {' '.join(entries)}\n"
+
+    def make(folder: Path) -> None:
+        (folder / "top.v").write_text(verilog)
+        (folder / "ports.h").write_text(header)
+        shutil.copy(HARNESS, folder)
+        options = ["--cc", "-O3", "-Wno-fatal", "-Wno-lint", "--Mdir", ".", "--prefix", "Vtop"]
+        tools.verilator([*options, "--top-module", top, "top.v"], folder)
+        sources = sorted(path.name for path in folder.glob("*.cpp"))
+        build._compile(
+            folder, sources, "-O1", "-shared", "-pthread", build._runtime(), "-o", "top.so"
+        )
+
+    return build._cached(
+        f"{verilog}{header}{HARNESS.read_text()}{build._runtime()}", "top.so", make
+    )
+
+
+class Stepped:
+    """A design whose ports are items: `design["rst"] = 1`. Time passes only in `run`."""
+
+    def __init__(self, verilog: str, top: str, clock_hz: int, clock: str = "clk") -> None:
+        self.clock_hz, self.cycle = clock_hz, 0
+        self.parts: list[Part] = []
+        self._places = {name: place for place, name in enumerate(_ports(verilog, top))}
+        self._levels = (ctypes.c_uint64 * len(self._places))()
+        code = ctypes.CDLL(str(_library(verilog, top, clock)))
+        code.design_new.restype = pointer = ctypes.c_void_p
+        self._run, self._handle = code.design_run, pointer(code.design_new())
+        self._run.argtypes = [pointer, ctypes.c_int64, pointer, ctypes.c_uint64]
+        self._run.restype = ctypes.c_int64
+        weakref.finalize(self, code.design_delete, self._handle)
+
+    def __getitem__(self, port: str) -> int:
+        return int(self._levels[self._places[port]])
+
+    def __setitem__(self, port: str, level: int) -> None:
+        self._levels[self._places[port]] = level
+
+    def run(self, cycles: int) -> None:
+        """Let cycles pass."""
+        end = self.cycle + cycles
+        watched = sum({1 << self._places[port] for part in self.parts for port in part.watches})
+        while True:
+            until = end
+            for part in self.parts:
+                until = min(until, part.react(self))
+            if self.cycle == end:
+                return
+            count = max(until - self.cycle, 1)
+            self.cycle += self._run(self._handle, count, self._levels, watched)
+
+    def wait(self, seconds: float) -> None:
+        """Let time pass."""
+        self.run(round(seconds * self.clock_hz))
+
+    def reset(self) -> None:
+        """Pulse `rst` for two cycles."""
+        self["rst"] = 1
+        self.run(2)
+        self["rst"] = 0
+
+    def transfer(self, data: bytes) -> bytes:
+        """One SPI transfer at the fastest rated clock."""
+        miso = []
+        for pins in spi.waveform(data, SPI_CLOCK_RATIO).tolist():
+            for item in (Input.SPI_SCK, Input.SPI_MOSI, Input.SPI_CS_N):
+                self[item.name.lower()] = bool(pins & item)
+            miso.append(self["spi_miso"])
+            self.run(1)
+        return spi.reply(np.array(miso, np.uint8))
+
+
+class Recorder(Part):
+    """Keeps the cycles at which each of some one-bit outputs rose and fell."""
+
+    def __init__(self, ports: Iterable[str]) -> None:
+        self.watches = tuple(ports)
+        self.edges: dict[str, list[int]] = defaultdict(list)
+
+    def react(self, design: Stepped) -> int:
+        for port in self.watches:
+            if design[port] != len(self.edges[port]) % 2:
+                self.edges[port].append(design.cycle)
+        return NEVER
+
+
+class Collector(Part):
+    """Keeps the samples that a front end offers on `o`."""
+
+    watches = ("o_valid",)
+
+    def __init__(self) -> None:
+        self.samples: list[list[int]] = []
+        self._last = -1
+
+    def react(self, design: Stepped) -> int:
+        if design["o_valid"] and design.cycle != self._last:
+            self._last = design.cycle
+            self.samples.append(np.array([design["o_payload"]], "<u8").view("<i2")[:3].tolist())
+            return design.cycle + 1
+        return NEVER
