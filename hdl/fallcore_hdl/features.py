@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -125,10 +125,9 @@ class Features(wiring.Component):
             Base.ROUNDING: ONE // 2,
         }
         base = choose("base", accumulator.shape(), control.base, bases)
-        product = Signal.like(base, name="product")
+        # Negating a factor takes less than half the logic of negating the product.
+        factor = Signal.like(y, name="factor")
         total = Signal.like(base, name="total")
-        m.d.comb += product.eq(x * y)
-        # An extra low bit carries `negate` in. As a third operand it would cost a second adder.
-        addend = product ^ negate.replicate(len(product))
-        m.d.comb += total.eq((Cat(1, base) + Cat(negate, addend))[1:])
+        m.d.comb += factor.eq((y ^ negate.replicate(len(y))) + negate)
+        m.d.comb += total.eq(x * factor + base)
         return total

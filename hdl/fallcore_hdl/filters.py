@@ -55,7 +55,8 @@ class Filters(wiring.Component):
         last = _carousel(m, "last", WORD, new, take_median)
         oldest = _carousel(m, "oldest", WORD, last, take_median)
         # With the first sample standing in for those before it, the first two medians are both it.
-        above_last, above_oldest, rising = new > last, new > oldest, last > oldest
+        above_last, above_oldest = new > last, new > oldest
+        rising = _carousel(m, "rising", 1, above_last, take_median)
         use_new = first_sample | ~early_sample & (above_last ^ above_oldest)
         use_last = early_sample | (above_last == rising)
         median = Mux(use_new, new, Mux(use_last, last, oldest))

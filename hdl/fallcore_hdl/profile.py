@@ -125,9 +125,14 @@ class ProfileBanks(wiring.Component):
                 m.d.sync += address.eq(address + 1)
             m.d.sync += ending.eq(bit.all() & (address == last))
 
-        def begin(next_phase: Phase, first: int = 0) -> None:
-            m.d.sync += [phase.eq(next_phase), address.eq(first), bit.eq(0), crc.eq(crc.init)]
+        restart = Signal()
+        with m.If(restart):
+            m.d.sync += [address.eq(0), bit.eq(0), crc.eq(crc.init)]
             m.d.sync += [fetched.eq(0), ending.eq(0), passed.eq(0)]
+
+        def begin(next_phase: Phase) -> None:
+            m.d.comb += restart.eq(1)
+            m.d.sync += phase.eq(next_phase)
 
         reading = ~ending & ~passed
         with m.Switch(phase):
@@ -145,7 +150,8 @@ class ProfileBanks(wiring.Component):
                 with m.If(self.i.valid | self.rejected):
                     begin(Phase.SCRUB)
                 with m.Elif(passed):
-                    begin(Phase.WAIT, last - 2)
+                    begin(Phase.WAIT)
+                    m.d.sync += address.eq(last - 2)
             with m.Case(Phase.WAIT):
                 with m.If(self.i.valid):
                     begin(Phase.SCRUB)

@@ -1,6 +1,6 @@
 """The feature engine's fetch stage: program, loop counter and memory addresses."""
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
@@ -9,6 +9,20 @@ from fallcore_golden.config import Config
 from fallcore_golden.formats import WORD_BITS
 
 from .microcode import CONTROL, Job, Repeat, Routine, Window, repeats
+
+LOGIC_ROM_WORDS = 128
+
+
+def _look_up(rows: list[int], width: int, index: Signal) -> Value:
+    """A table with no initial values.
+
+    A long one is a case statement, which FPGA tools put in block RAM. For a short one they would
+    spend a register on each column, so it is written as a truth table for each.
+    """
+    if len(rows) <= LOGIC_ROM_WORDS:
+        columns = (sum((row >> n & 1) << i for i, row in enumerate(rows)) for n in range(width))
+        return Cat(Const(column, len(rows)).bit_select(index, 1) for column in columns)
+    return Array(Const(row, width) for row in rows)[index].as_value()
 
 
 class Sequencer(wiring.Component):
@@ -49,19 +63,17 @@ class Sequencer(wiring.Component):
                 "last": 1,
             }
         )
-        word = Signal(layout)
-        steps = [(s, s is r.steps[-1]) for r in self.program.values() for s in r.steps]
-        with m.Switch(counter):
-            for index, (step, last) in enumerate(steps):
+        rows = []
+        for routine in self.program.values():
+            for step in routine.steps:
                 fields = {"control": step.control, "reads": step.reads, "repeat": step.repeat}
                 if isinstance(step.place, Window):
                     fields |= {"windowed": 1, "address": step.place.axis}
                 elif step.place:
                     fields["address"] = 2 * self.window + self.names.index(step.place)
-                with m.Case(index):
-                    m.d.comb += word.eq(layout.const(fields | {"last": last}))
-            with m.Default():
-                m.d.comb += word.eq(0)
+                rows.append(layout.const(fields | {"last": step is routine.steps[-1]}).as_bits())
+        word = Signal(layout)
+        m.d.comb += word.eq(_look_up(rows, layout.size, counter))
         return word
 
     def elaborate(self, platform: object) -> Module:

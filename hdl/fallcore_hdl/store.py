@@ -1,6 +1,6 @@
 """The 4 KB event store."""
 
-from amaranth import Array, Cat, Module, Mux, Signal
+from amaranth import Array, Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import crc, data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -77,7 +77,10 @@ class Store(wiring.Component):
         """Drive `written`, and return its word's offset in the record."""
         fall, copying = self.i.payload, self.written.valid
         offset = Signal(range(self.config.record_words))
-        m.submodules.checksum = check = crc.catalog.CRC16_IBM_3740(data_width=WORD_BITS).create()
+        begin = self.i.valid & ~copying & ~self.full
+        # A reset is free on a flip-flop, where the CRC's own `start` costs a multiplexer a bit.
+        check = crc.catalog.CRC16_IBM_3740(data_width=WORD_BITS).create()
+        m.submodules.checksum = ResetInserter(begin)(check)
         fields = {
             "format": format_word(self.config.sample_rate_hz) | fall.code,
             "sequence": self.stored,
@@ -90,12 +93,10 @@ class Store(wiring.Component):
         }
         field_bits = exact_log2(len(TRAILER))
         trailer = Array(fields[name] for name in TRAILER)[offset[:field_bits]]
-        begin = self.i.valid & ~copying & ~self.full
         m.d.comb += [
             self.history.read.eq(begin | copying),
             self.history.index.eq(offset + copying),
             self.written.payload.eq(Mux(offset[field_bits:].all(), trailer, self.history.word)),
-            check.start.eq(begin),
             check.valid.eq(copying),
             check.data.eq(self.written.payload),
             self.overflow.eq(self.i.valid & self.full),

@@ -178,6 +178,8 @@ class Svm(wiring.Component):
         right = Signal(WORD)
         product = left * right
         with m.Switch(step):
+            with m.Case(Step.OFFSET, Step.BIAS):  # times one, which spares the score a multiplexer
+                m.d.comb += [left.eq(1 << KERNEL_FRACTION), right.eq(port.word)]
             with m.Case(Step.GAIN):
                 m.d.comb += [left.eq(self.i.payload), right.eq(port.word)]
             with m.Case(Step.WEIGHT):
@@ -192,10 +194,10 @@ class Svm(wiring.Component):
         with m.Elif(~far):
             m.d.sync += [distance.eq(total), far.eq(total[len(distance.as_value()) :].any())]
 
+        starting = (step == Step.OFFSET) | (step == Step.BIAS)
         with m.If(~self.enable):
             m.d.sync += score.eq(0)
-        with m.Elif((step == Step.OFFSET) | (step == Step.BIAS)):
-            m.d.sync += score.eq(port.word.shift_left(SCORE_FRACTION))
-        with m.Elif(self.i.ready & self.i.valid | (step == Step.WEIGHT) & ~far):
+        with m.Elif(starting | self.i.ready & self.i.valid | (step == Step.WEIGHT) & ~far):
             # Gains and kernel have the same number of fraction bits, so one shift serves both.
-            m.d.sync += score.eq(score + product.shift_right(KERNEL_FRACTION - SCORE_FRACTION))
+            term = product.shift_right(KERNEL_FRACTION - SCORE_FRACTION)
+            m.d.sync += score.eq(Mux(starting, 0, score) + term)
