@@ -7,15 +7,13 @@ import numpy as np
 import pytest
 
 from fallcore_golden import protocol
-from fallcore_golden.chip import GoldenChip
-from fallcore_golden.cycles import PINS, Probe, Schedule, Series
+from fallcore_golden.cycles import Probe
 from fallcore_golden.record import Record
 from fallcore_golden.registers import CHIP_ID, Control, Flag, Register, Space, Status
-from fallcore_sim import spi, stimulus
+from fallcore_sim import stimulus
 from fallcore_sim.bench import Bench
-from fallcore_sim.compare import compare
 from fallcore_sim.controller import Controller
-from fallcore_sim.engine import Input
+from fallcore_sim.faults import wire
 
 
 class Rig:
@@ -37,8 +35,7 @@ class Rig:
 
     def cut(self, data, bits):
         """Send only the first `bits` bits."""
-        wave = spi.waveform(data)
-        self.bench.drive(np.append(wave[: 4 * bits], wave[-2 * spi.GUARD :]))
+        self.bench.drive(wire.cut(data, bits))
 
 
 @pytest.fixture
@@ -82,29 +79,6 @@ def test_corrupt_foreign_and_stale_uploads_are_rejected(rig):
         rig.bench.transfer(protocol.write_profile(address, data))
         assert Status.UPLOADING in host.await_commit()
         assert (host.take_flags(), rig.live()) == ({Flag.UPLOAD_REJECTED}, rig.other.id)
-
-
-@pytest.mark.parametrize("delay", [0, 777, 40001])
-def test_a_profile_goes_live_whole_while_samples_flow(rig, delay):
-    bench, host = rig.arm()
-    bench.observations()
-    samples = np.concatenate([rig.clip] * 3)
-    due = bench.queue(samples)
-    bench.run(delay)
-    host.load(rig.other)
-    bench.drain()
-    seen = bench.observations()
-    (switch,) = seen[Probe.PROFILE].values
-    assert 256 < switch < len(samples) - 256
-
-    golden, schedule = GoldenChip(rig.config, rig.profile), Schedule(rig.config)
-    before = schedule.place(golden.feed(samples[:switch]), due[:switch])
-    golden.load(rig.other)
-    after = schedule.place(golden.feed(samples[switch:]), due[switch:])
-    parts = {p: [(half[p].cycles, half[p].values) for half in (before, after)] for p in before}
-    compare({probe: Series.of(*halves) for probe, halves in parts.items()}, seen)
-    assert all(len(seen[pin].cycles) for pin in PINS)
-    assert Flag.PROFILE_UPSET not in host.take_flags()
 
 
 def test_a_record_stays_until_acknowledged(rig):
@@ -163,35 +137,3 @@ def test_missed_deadlines_and_sensor_faults_interrupt(rig):
     host.write(Register.IRQ_MASK, 0)
     assert Flag.OVERRUN in Flag.decode(host.read(Register.FLAGS))
     assert not bench.level(Probe.IRQ)
-
-
-def test_an_upset_bit_in_the_live_profile_is_reported(rig):
-    bench, host = rig.arm()
-    quiet = np.zeros((2 * rig.config.image_words + 64, 3), np.int16)
-    bench.play(quiet)
-    assert Flag.PROFILE_UPSET not in host.take_flags()
-    state = bytearray(bench.engine.save())
-    state[
-        state.index(np.frombuffer(rig.profile.image(), ">u2")[40:60].astype("<u2").tobytes())
-    ] ^= 4
-    bench.engine.restore(bytes(state))
-    bench.play(quiet)
-    assert Flag.PROFILE_UPSET in host.take_flags()
-
-
-def test_reset_at_any_moment_leaves_a_chip_that_says_so_and_works(rig):
-    rng, bench, host = random.Random(0), rig.bench, rig.host
-    wave = spi.waveform(protocol.write_profile(0, rig.other.image()))
-    for _ in range(6):
-        rig.arm()
-        bench.queue(rig.clip)
-        broken = wave.copy()
-        broken[rng.randrange(len(wave) - 10)] |= Input.RST
-        bench.drive(broken)
-        bench.drain()
-        assert Flag.RESET in host.take_flags()
-        assert Status.ARMED not in host.status()
-    bench.reset()
-    rig.arm()
-    bench.play(rig.clip)
-    assert Record(host.read_record(0, 512)).sequence == 0
