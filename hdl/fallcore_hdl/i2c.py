@@ -16,7 +16,6 @@ PINS = wiring.Signature(
 BURST_BYTES = 6
 REQUEST = data.StructLayout({"register": 8, "value": 8, "read": 1, "burst": 1})
 """Write `value`; or read a byte and compare it with `value`; or read `BURST_BYTES`."""
-RECEIVED = data.StructLayout({"level": 1, "byte": range(BURST_BYTES)})
 
 
 class Slots(wiring.Component):
@@ -73,14 +72,15 @@ class I2cController(wiring.Component):
     """Makes the transfer in `request` while `go` is high; both must hold until `done` pulses.
 
     With `done`, `failed` says that a byte was not acknowledged or that SDA was held low, and
-    `matched` that the byte read was `value`. `received` gives each bit read, high bit first.
-    `tick` pulses each quarter of a bit, and stops while SCL is held low.
+    `matched` that the byte read was `value`. `received` gives each bit read, high bit first,
+    and `byte` its place in a burst. `tick` pulses each quarter of a bit, unless SCL is held low.
     """
 
     pins: Out(PINS)
     request: In(REQUEST)
     go: In(1)
-    received: Out(stream.Signature(RECEIVED, always_ready=True))
+    received: Out(stream.Signature(1, always_ready=True))
+    byte: Out(range(BURST_BYTES))
     done: Out(1)
     failed: Out(1)
     matched: Out(1)
@@ -94,7 +94,7 @@ class I2cController(wiring.Component):
         m = Module()
         m.submodules.slots = slots = Slots(self.quarter_cycles)
         wiring.connect(m, wiring.flipped(self.pins), slots.pins)
-        request, seen, byte = self.request, slots.seen, self.received.payload.byte
+        request, seen, byte = self.request, slots.seen, self.byte
         phase, bit, busy, turned = Signal(Phase), Signal(range(9)), Signal(), Signal()
         in_byte, acknowledging, reading = phase[2], bit[3], phase == Phase.READ
         last = ~request.burst | (byte == BURST_BYTES - 1)
@@ -111,7 +111,7 @@ class I2cController(wiring.Component):
             slots.level.eq(Mux(in_byte, in_turn, (phase == Phase.FREE) | (phase == Phase.CLEAR))),
             slots.clocked.eq((phase != Phase.FREE) & (phase != Phase.START)),
             self.received.valid.eq(slots.end & reading & ~acknowledging),
-            self.received.payload.level.eq(seen),
+            self.received.payload.eq(seen),
             self.tick.eq(slots.tick),
         ]
         with m.If(self.received.valid & (seen != due)):
@@ -146,9 +146,8 @@ class I2cController(wiring.Component):
     def _after_byte(
         self, m: Module, phase: Signal, turned: Signal, more: Value, abandon: Value
     ) -> None:
-        byte = self.received.payload.byte
         with m.If((phase == Phase.READ) & more):
-            m.d.sync += byte.eq(byte + 1)
+            m.d.sync += self.byte.eq(self.byte + 1)
         with m.Elif(abandon | (phase == Phase.READ) | (phase == Phase.WRITE)):
             m.d.sync += phase.eq(Phase.BEFORE_STOP)
         with m.Elif(phase == Phase.ADDRESS):

@@ -8,7 +8,6 @@ from amaranth.lib.wiring import In, Out
 
 from fallcore_golden import mpu6050
 from fallcore_golden.config import Config
-from fallcore_golden.formats import WORD_BITS
 from fallcore_golden.front_ends import FrontEnd
 from fallcore_golden.mpu6050 import Register
 
@@ -73,7 +72,7 @@ class Mpu6050Samples(wiring.Component):
         timeout = every(m, "patience", self.patience_ticks, bus.tick, clear=afresh)
         m.d.sync += overdue.eq(running & (overdue | timeout | self.retry))
         with m.If(bus.received.valid):
-            m.d.sync += ready.eq(bus.received.payload.level)  # DATA_RDY is the last bit
+            m.d.sync += ready.eq(bus.received.payload)  # DATA_RDY is the last bit
 
         with m.If(timeout & ~bus.go):
             m.d.sync += step.eq(step + 1)
@@ -92,10 +91,9 @@ class Mpu6050Samples(wiring.Component):
 
     def _collect(self, m: Module, bus: i2c.I2cController) -> None:
         """Shift the burst in, complementing a reversed axis on the way for the price of one LUT."""
-        bits, received = Signal(SAMPLE.size, reset_less=True), bus.received.payload
+        words = dict(zip(self.mounting, (self.o.payload[name] for name in "xyz"), strict=True))
+        chain = Cat(words[source] for source in sorted(words, reverse=True))
         reversed_axes = Const(sum(flip << axis for axis, flip in self.mounting), 4)
-        flip = reversed_axes.bit_select(received.byte[1:], 1)
         with m.If(bus.received.valid & bus.request.burst):
-            m.d.sync += bits.eq(Cat(received.level ^ flip, bits))
-        words = (bits.word_select(2 - axis, WORD_BITS) for axis, _ in self.mounting)
-        m.d.comb += self.o.payload.eq(Cat(words))
+            level = bus.received.payload ^ reversed_axes.bit_select(bus.byte[1:], 1)
+            m.d.sync += chain.eq(Cat(level, chain))

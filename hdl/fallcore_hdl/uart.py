@@ -50,7 +50,7 @@ class UartSamples(wiring.Component):
         level, place, middle = Signal(), Signal(range(IDLE + 1), init=IDLE), Signal()
         self._receive(m, level, place, middle)
 
-        m.submodules.crc = crc = catalog.CRC8_ROHC(data_width=1).create()
+        m.submodules.checksum = crc = catalog.CRC8_ROHC(data_width=1).create()
         sample = Signal(SAMPLE.size, reset_less=True)
         taken, framed = Signal(range(FRAME_BYTES * CARRIED_BITS + 1)), Signal()
         m.d.comb += [crc.data.eq(level), self.o.payload.eq(sample)]

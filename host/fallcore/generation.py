@@ -1,61 +1,143 @@
 """The files that a designer takes away."""
 
 import json
-from dataclasses import asdict
+import re
+import shlex
+from dataclasses import asdict, replace
+from importlib.metadata import version
 from pathlib import Path
 
-from fallcore_golden import crc, registers, timing
+from fallcore_golden import crc, mpu6050, registers, timing
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.files import write_atomic
-from fallcore_hdl import xupv5
+from fallcore_golden.front_ends import FrontEnd
+from fallcore_golden.profile import Profile
+from fallcore_hdl import arty, icebreaker, xupv5
+from fallcore_hdl.board import DEFAULT_FRONT_END, PORTS, Board, BoardTop
+from fallcore_hdl.chip import Chip
 from fallcore_hdl.core import Core
 from fallcore_hdl.verilog import to_verilog
 
+from . import STARTER_PROFILE, bitstream
 from .rendering import render
 
-BOARDS = ("xupv5",)
+_BOARDS = {board.name: board for board in (xupv5.BOARD, icebreaker.BOARD, arty.BOARD)}
+BOARDS = tuple(_BOARDS)
+CONSTRAINTS = {"xupv5": "xupv5.ucf", "icebreaker": "icebreaker.pcf", "arty": "arty.xdc"}
+CHIP_TOP = "fallcore_chip"
+
+
+def find_board(name: str) -> Board:
+    """A board by its name, in any case, with or without its model: `arty-a7`, `XUPV5-LX110T`."""
+    found = re.fullmatch(r"(xupv5).*|(icebreaker)|(arty)(?:[-_ ]?a7)?", name.lower())
+    if not found:
+        raise FallcoreError(f"the board must be one of {', '.join(BOARDS)}, not {name!r}")
+    return _BOARDS[next(filter(None, found.groups()))]
+
+
+def _constraints(board: Board, front_end: str) -> str:
+    pins = board.pins_for(front_end)
+    return render(CONSTRAINTS[board.name], board=board, pins=pins, ports=PORTS)
+
+
+def _board_files(config: Config, board: Board, front_end: FrontEnd) -> dict[str, str]:
+    constraints = _constraints(board, front_end.name)
+    files = {
+        f"{board.top}.v": to_verilog(BoardTop(config, board, front_end), board.top, initial=True),
+        CONSTRAINTS[board.name]: constraints,
+    }
+    if board is icebreaker.BOARD:
+        steps = {tool: shlex.join(arguments) for tool, arguments in bitstream.STEPS.items()}
+        return files | {"build.sh": render("build_ice40.sh", board=board, steps=steps)}
+    files["lint_cells.v"] = render("lint_cells.v")
+    if board is arty.BOARD:
+        files["project.tcl"] = render("vivado.tcl", board=board)
+        return files | {"build.sh": render("build_vivado.sh", board=board)}
+    files["project.tcl"] = render("ise.tcl", board=board)
+    return files | {"build.sh": render("build_ise.sh", board=board, top=board.top)}
+
+
+def _bare_files(config: Config, front_end: FrontEnd | None, clock_hz: int) -> dict[str, str]:
+    files = {
+        "fallcore.sdc": render("fallcore.sdc", clock_hz=clock_hz, front_end=front_end),
+        "build.sh": render("build_yosys.sh", top=CHIP_TOP if front_end else "fallcore"),
+    }
+    if front_end:
+        return {f"{CHIP_TOP}.v": to_verilog(Chip(config, front_end, clock_hz), CHIP_TOP)} | files
+    return files
+
+
+def _starter(config: Config) -> dict[str, str]:
+    """The shipped starter, for a chip that differs from its own only by an MPU-6050's rate."""
+    if config.sample_rate_hz != mpu6050.DEFAULT_RATE_HZ:
+        return {}
+    starter = Profile.load(STARTER_PROFILE)
+    rate = starter.config.sample_rate_hz
+    if replace(config, sample_rate_hz=rate).fingerprint != starter.config.fingerprint:
+        return {}
+    notes = {**starter.provenance, "fitted_at_hz": rate}
+    return {"starter.json": replace(starter, config=config, provenance=notes).to_json()}
 
 
 def generate(
-    config: Config, folder: str | Path, board: str | None = None, clock_hz: int | None = None
+    config: Config,
+    folder: str | Path,
+    board: str | None = None,
+    clock_hz: int | None = None,
+    front_end: FrontEnd | str | None = None,
 ) -> list[Path]:
     """Write the Verilog, C header and driver, constraints and build script, and return their paths.
 
-    A clock too slow for real time is refused before anything is written.
+    `fallcore.v` is always the bare core. A board adds its top level, by default with samples over
+    SPI, and a front end without a board adds `fallcore_chip.v`. A clock or a rate that cannot work
+    is refused before anything is written.
     """
-    if board and not board.lower().startswith(BOARDS):
-        raise FallcoreError(f"the board must be one of {', '.join(BOARDS)}, not {board!r}")
+    target = find_board(board) if board else None
+    if target:
+        front_end = front_end or DEFAULT_FRONT_END
+    front = FrontEnd.of(front_end) if front_end else None
     if clock_hz is not None:
         timing.check_clock(config, clock_hz)
-    if board and clock_hz not in (None, xupv5.CLOCK_HZ):
-        raise FallcoreError(f"this board runs the core at {xupv5.CLOCK_HZ} Hz: leave out --clock")
-    minimum = timing.minimum_clock_hz(config)
+    if target and clock_hz not in (None, target.clock_hz):
+        raise FallcoreError(f"this board runs the core at {target.clock_hz} Hz: leave out --clock")
+    needs = front or FrontEnd()
+    clock_hz = target.clock_hz if target else clock_hz or needs.default_clock_hz(config)
+    needs.check(config, clock_hz)
+    if target and front:
+        top, flow = target.top, _board_files(config, target, front)
+    else:
+        top, flow = CHIP_TOP if front else "fallcore", _bare_files(config, front, clock_hz)
+    minimum = needs.minimum_clock_hz(config)
+    sources = [name for name in flow if name.endswith(".v")]
     files = {
         "fallcore.v": to_verilog(Core(config)),
         "fallcore.h": render("fallcore.h", config=config, map=registers, minimum_clock_hz=minimum),
         "fallcore_driver.h": render("fallcore_driver.h"),
         "fallcore_driver.c": render("fallcore_driver.c", crc=crc),
         "config.json": json.dumps(asdict(config), indent=1) + "\n",
+        **_starter(config),
+        "fallcore.vlt": render("fallcore.vlt", sources=["fallcore.v", *sources]),
+        "fallcore.core": render(
+            "fallcore.core", top=top, board=target, files=flow, version=version("fallcore")
+        ),
+        **flow,
     }
-    if board:
-        top = "fallcore_xupv5"
-        files[f"{top}.v"] = to_verilog(xupv5.Xupv5(config), top)
-        files["xupv5.ucf"] = render("xupv5.ucf", board=xupv5)
-        files["build.sh"] = render("build_ise.sh", board=xupv5, top=top)
-    else:
-        clock_hz = clock_hz or timing.default_clock_hz(config)
-        files["fallcore.sdc"] = render("fallcore.sdc", clock_hz=clock_hz)
-        files["build.sh"] = render("build_yosys.sh")
     paths = [write_atomic(Path(folder) / name, text) for name, text in files.items()]
-    paths[-1].chmod(0o755)
+    (Path(folder) / "build.sh").chmod(0o755)
     return paths
 
 
 def checked_in() -> dict[str, str]:
     """The generated files that the repository keeps, by their path in it."""
+    clock_hz = timing.default_clock_hz(Config())
     return {
-        "constraints/xupv5.ucf": render("xupv5.ucf", board=xupv5),
+        **{
+            f"constraints/{CONSTRAINTS[name]}": _constraints(board, DEFAULT_FRONT_END)
+            for name, board in _BOARDS.items()
+        },
+        "constraints/fallcore.sdc": render("fallcore.sdc", clock_hz=clock_hz, front_end=None),
+        "docs/boards.md": render("boards.md", boards=_BOARDS, ports=PORTS),
         "docs/registers.md": render("registers.md", map=registers),
     }
 

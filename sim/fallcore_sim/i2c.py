@@ -117,7 +117,7 @@ class Target(Part):
             self._mark("start", {"rise": "START set-up", "stop": "bus free"})
             self.transfer, self.clocks = self._serve(), 0
         elif scl and self._scl and sda > self._sda:
-            self._mark("stop", {"rise": "STOP set-up"})
+            self._mark("stop", {"rise": "STOP set-up"} if driven > self._driven else {})
             self.let_go()
         self._scl, self._sda, self._driven = scl, sda, driven
         design[self._inputs[0]], design[self._inputs[1]] = scl, sda

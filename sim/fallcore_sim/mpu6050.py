@@ -83,7 +83,7 @@ class Mpu6050(Target):
             self._due += design.clock_hz / self.rate_hz
         if self._shown != self._measured and not self.transfer:
             self._shown = self._measured
-            counts = self.motion[self._shown % len(self.motion)] * 4 >> (
+            counts = self.motion[self._shown % len(self.motion)].astype(int) * 4 >> (
                 self.registers[0x1C] >> 3 & 3
             )
             self.registers[0x3B:0x41] = struct.pack(">3h", *np.clip(counts, -32768, 32767))

@@ -106,14 +106,14 @@ class Stepped:
         self.run(2)
         self["rst"] = 0
 
-    def transfer(self, data: bytes) -> bytes:
-        """One SPI transfer at the fastest rated clock."""
+    def transfer(self, data: bytes, divider: int = 1) -> bytes:
+        """One SPI transfer at the fastest rate, for a chip that takes every `divider`th cycle."""
         miso = []
         for pins in spi.waveform(data, SPI_CLOCK_RATIO).tolist():
             for item in (Input.SPI_SCK, Input.SPI_MOSI, Input.SPI_CS_N):
                 self[item.name.lower()] = bool(pins & item)
             miso.append(self["spi_miso"])
-            self.run(1)
+            self.run(divider)
         return spi.reply(np.array(miso, np.uint8))
 
 

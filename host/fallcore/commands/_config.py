@@ -1,7 +1,9 @@
 """The options that choose a `Config`."""
 
 import argparse
+import json
 from dataclasses import asdict
+from pathlib import Path
 
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
@@ -13,16 +15,25 @@ def add_config_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the chip")
     start = group.add_mutually_exclusive_group()
     start.add_argument("--preset", choices=PRESETS, help=f"default: {DEFAULT_PRESET}")
-    start.add_argument("--like", metavar="PROFILE", help="the chip that this profile fits")
+    start.add_argument("--like", metavar="FILE", help="the chip of a profile or of a config.json")
     group.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="a field of Config"
     )
 
 
+def _config_in(path: str) -> Config:
+    """From the `config.json` that `generate` writes, or else from a profile."""
+    try:
+        values = json.loads(Path(path).read_bytes())
+    except (OSError, ValueError, RecursionError):
+        values = None  # `Profile.load` says what is wrong
+    if isinstance(values, dict) and "preset" in values:
+        return Config.from_dict(values)
+    return Profile.load(path).config
+
+
 def config_from(args: argparse.Namespace) -> Config:
-    values = asdict(
-        Profile.load(args.like).config if args.like else Config(args.preset or DEFAULT_PRESET)
-    )
+    values = asdict(_config_in(args.like) if args.like else Config(args.preset or DEFAULT_PRESET))
     for setting in args.set:
         name, equals, value = setting.partition("=")
         if not equals:

@@ -1,0 +1,33 @@
+"""The iCEBreaker board, with its snap-off section still attached."""
+
+from .board import Board, Pin
+
+_PLACES = {
+    "clk_12mhz": ("35", "oscillator"),
+    "reset_n": ("10", "user button"),
+    "button": ("20", "snap-off button 1"),
+    "spi_sck": ("45", "PMOD1A pin 4"),
+    "spi_mosi": ("2", "PMOD1A pin 2"),
+    "spi_miso": ("47", "PMOD1A pin 3"),
+    "spi_cs_n": ("4", "PMOD1A pin 1"),
+    "irq": ("3", "PMOD1A pin 7"),
+    "led_armed": ("27", "snap-off LED 2"),
+    "led_fall_risk": ("25", "snap-off LED 3"),
+    "led_fall": ("23", "snap-off LED 4"),
+    "led_alarm": ("26", "snap-off LED 1, red"),
+    "led_sensor_fault": ("21", "snap-off LED 5"),
+    "piezo": ("28", "PMOD1B pin 10"),
+    "i2c_scl": ("34", "PMOD1B pin 3"),
+    "i2c_sda": ("31", "PMOD1B pin 4"),
+    "uart_rx": ("43", "PMOD1B pin 1"),
+    "serial_rx": ("6", "USB serial port"),
+}
+BOARD = Board(
+    "icebreaker",
+    "iCEBreaker",
+    "iCE40UP5K-SG48",
+    oscillator_hz=12_000_000,
+    divider_bits=0,
+    pins={name: Pin(at, "SB_LVCMOS", where) for name, (at, where) in _PLACES.items()},
+    start_cycles=256,  # an iCE40's block RAM reads zero for some microseconds after configuration
+)

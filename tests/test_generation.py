@@ -1,0 +1,217 @@
+"""What `generate` writes, in the hands of the tools that it is written for."""
+
+import gc
+import json
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+from amaranth.lib import wiring
+
+from fallcore import bitstream, generation
+from fallcore.cli import main
+from fallcore_golden.config import Config
+from fallcore_golden.front_ends import FRONT_ENDS, FrontEnd
+from fallcore_golden.profile import Profile
+from fallcore_hdl import verilog
+from fallcore_hdl.chip import Chip
+from fallcore_hdl.core import Core
+from fallcore_sim import tools
+
+ROOT = Path(__file__).parents[1]
+WEARABLE = ["generate", "--board", "iCEBreaker", "--front-end", "i2c", "--axes=-y,x,z"]
+
+
+def run_json(capsys, *arguments):
+    assert main([*map(str, arguments), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+@pytest.fixture(scope="module")
+def wearable(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wearable") / "my chip"
+    assert main([*WEARABLE, "-o", str(folder)]) == 0
+    return folder
+
+
+@pytest.fixture
+def fusesoc(tmp_path, missing):
+    if not (tools.find("fusesoc") and tools.find("make")):
+        missing("FuseSoC and make")
+    root = tools.verilator_root()
+    env = {"PATH": f"{root / 'bin'}{os.pathsep}{os.environ['PATH']}", "VERILATOR_ROOT": str(root)}
+    env |= {f"XDG_{name}_HOME": str(tmp_path / "xdg") for name in ("CACHE", "CONFIG", "DATA")}
+
+    def run(folder, *options):
+        command = ["fusesoc", "--cores-root", folder, "run", *options, "fallcore"]
+        return tools.run(command, tmp_path, "fusesoc.log", env)
+
+    return run
+
+
+def lint(folder, *sources):
+    return tools.verilator(["--lint-only", "-Wall", "fallcore.vlt", *sources], folder)
+
+
+def ports(text, top):
+    return sorted(re.findall(r"\w+", re.search(rf"module {top}\((.*?)\);", text, re.S)[1]))
+
+
+@pytest.mark.slow
+def test_another_process_and_hash_seed_give_the_same_bytes(wearable, tmp_path):
+    command = [sys.executable, "-m", "fallcore", *WEARABLE, "-o", "again"]
+    tools.run(command, tmp_path, "generate.log", {"PYTHONHASHSEED": "12345"})
+    for path in (tmp_path / "again").iterdir():
+        assert path.read_bytes() == (wearable / path.name).read_bytes()
+        for place in (ROOT, tmp_path, sys.prefix, ".py:"):
+            assert str(place) not in path.read_text()
+
+
+def test_fusesoc_lints_it_and_sets_up_its_build(wearable, fusesoc, tmp_path):
+    assert (
+        "-Wall" in fusesoc(wearable, "--target", "lint") + next(tmp_path.rglob("*.vc")).read_text()
+    )
+    fusesoc(wearable, "--target", "synth", "--setup")
+    assert "icebreaker.pcf" in next(tmp_path.glob("build/*/synth/Makefile")).read_text()
+
+
+def test_every_waiver_has_its_reason_and_real_faults_still_fail(wearable, tmp_path):
+    waivers = (wearable / "fallcore.vlt").read_text()
+    assert all(group.startswith("// ") for group in waivers.split("\n\n")[1:])
+    (tmp_path / "fallcore.vlt").write_text(waivers)
+    core = (wearable / "fallcore.v").read_text()
+    (tmp_path / "fallcore.v").write_text(core)
+    assert "%Warning" not in lint(tmp_path, "fallcore.v")
+    cut = core.replace("endmodule", "  wire cut = sample_payload;\nendmodule", 1)
+    (tmp_path / "fallcore.v").write_text(cut)
+    with pytest.raises(tools.ToolError):
+        lint(tmp_path, "fallcore.v")
+    assert "WIDTHTRUNC" in (tmp_path / "verilator.log").read_text()
+
+
+@pytest.mark.slow
+def test_an_i2c_chip_comes_with_a_starter_that_runs_and_settings_to_train_for(wearable, capsys):
+    starter = Profile.load(wearable / "starter.json")
+    assert starter.config == Config(sample_rate_hz=250)
+    assert f"0x{starter.config.fingerprint:08X}" in (wearable / "fallcore.h").read_text()
+    device = ["--folder", wearable.parent / "device"]
+    run_json(capsys, "sim", "new", "--device", "sim", "--like", wearable / "config.json", *device)
+    run_json(capsys, "load", wearable / "starter.json", *device)
+    assert run_json(capsys, "sim", "fall", *device)["falls"] == 1
+
+
+@pytest.mark.slow
+def test_a_profile_trained_like_an_i2c_chip_fits_it(wearable, data_dir, tmp_path, capsys):
+    trials = sorted((data_dir / "mobifall" / "sub2").rglob("*_acc_*_1.txt"))
+    profile = tmp_path / "p.json"
+    run_json(capsys, "train", *trials, "--like", wearable / "config.json", "-o", profile)
+    assert (
+        f"0x{Profile.load(profile).config.fingerprint:08X}" in (wearable / "fallcore.h").read_text()
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("board", "front_end", "preset"),
+    [
+        (None, "stream", "paper"),
+        (None, "i2c", "plus"),
+        ("xupv5", "spi", "paper"),
+        ("arty", "uart", "plus"),
+    ],
+)
+def test_each_top_level_lints_and_matches_its_constraints(
+    tmp_path, fusesoc, board, front_end, preset
+):
+    folder, top = tmp_path / "chip", f"fallcore_{board or 'chip'}"
+    generation.generate(Config(preset, sample_rate_hz=250), folder, board, front_end=front_end)
+    fusesoc(folder, "--target", "lint")
+    names = ports((folder / f"{top}.v").read_text(), top)
+    if board:
+        fusesoc(folder, "--target", "synth", "--setup")
+        text = (folder / generation.CONSTRAINTS[board]).read_text()
+        placed = re.findall(r'NET "(\w+)" LOC|set_io .*?(\w+) \d+ #|get_ports (\w+)\] ;', text)
+        assert sorted(map("".join, placed)) == names
+    elif front_end == "i2c":
+        page = (ROOT / "docs" / "integration.md").read_text()
+        (folder / "pendant.v").write_text(re.search(r"```verilog\n(.*?)```", page, re.S)[1])
+        lint(folder, "-Wno-PINCONNECTEMPTY", "pendant.v", f"{top}.v")
+
+
+@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
+@pytest.mark.parametrize("name", [None, *FRONT_ENDS])
+def test_the_sdc_accounts_for_every_input(name):
+    config, front_end = Config(sample_rate_hz=250), name and FrontEnd(name)
+    design = Chip(config, front_end) if name else Core(config)
+    flows = {"_".join(path): port.flow for path, port, _ in design.signature.flatten(design)}
+    inputs = [port for port in verilog.ports(design) if flows[port] == wiring.In]
+    sdc = generation.render("fallcore.sdc", clock_hz=10**6, front_end=front_end)
+    named = " ".join(re.findall(r"get_ports \{?([^]}]+)", sdc)).replace("*", "").split()
+    assert sorted(named) == sorted(["clk", "rst", *inputs])
+    del design
+    gc.collect()  # while Amaranth's warning about a design that was never built is filtered
+
+
+@pytest.mark.parametrize(("slack", "made"), [(0.5, True), (-0.5, False)])
+def test_the_vivado_script_writes_a_bitstream_only_if_timing_is_met(tmp_path, missing, slack, made):
+    """Vivado's commands are stubs here, so this holds the script's own logic and no more."""
+    if not tools.find("tclsh"):
+        missing("tclsh")
+    script = generation.render("vivado.tcl", board=generation.find_board("Arty-A7"))
+    stubs = (
+        "proc unknown args {puts $args}\n"
+        f'proc get_property {{name of}} {{expr {{$name eq "SLACK" ? {slack} : "100%"}}}}\n'
+    )
+    (tmp_path / "project.tcl").write_text(f"{stubs}catch {{\n{script}}} why\nputs $why")
+    output = tools.run(["tclsh", "project.tcl", "xc7a100tcsg324-1"], tmp_path, "tcl.log")
+    assert "-part xc7a100tcsg324-1" in output
+    assert ("write_bitstream" in output, "timing is not met" in output) == (made, not made)
+
+
+@pytest.mark.slow
+def test_a_bitstream_in_one_command_and_none_if_timing_fails(tmp_path, capsys, monkeypatch):
+    result = run_json(capsys, *WEARABLE, "--build", "-o", tmp_path)
+    image = Path(result["files"][-1])
+    assert result["fmax_mhz"] >= 12
+    assert b"\x7e\xaa\x99\x7e" in image.read_bytes()[:32]
+
+    # A small design with the same name stands in, to spare a second long run.
+    (tmp_path / "fallcore_icebreaker.v").write_text(
+        "module fallcore_icebreaker(input clk_12mhz, output piezo);\n"
+        "reg [23:0] n = 9; always @(posedge clk_12mhz) n <= ~n / n[23:12] + n; assign piezo = ^n;\n"
+        "endmodule\n"
+    )
+    with pytest.raises(tools.ToolError, match=r"FAIL at 12\.00 MHz.*nextpnr-ice40\.log"):
+        bitstream.build(tmp_path)
+    assert not image.exists()
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    with pytest.raises(tools.ToolError, match=r"FAIL at 12\.00 MHz"):
+        tools.run([tmp_path / "build.sh"], ROOT, str(tmp_path / "build.log"))
+    assert not image.exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--board arty-z7", "must be one of xupv5, icebreaker, arty"),
+        ("--board arty --front-end stream", "no pins for the bare stream"),
+        ("--board arty --build", "--build needs --board icebreaker"),
+        ("--board icebreaker --clock 12500000", "12000000 Hz"),
+        ("--front-end i2c --set sample_rate_hz=256", "--set sample_rate_hz=250"),
+        ("--front-end i2c --clock 65536", "too slow for I²C"),
+        ("--front-end i2c --axes x,x,z", "once each"),
+        ("--front-end i2c --i2c-address 68", "0x68 or 0x69"),
+        ("--front-end uart --baud 9600", "38400 or more"),
+        ("--front-end uart --baud 0", "too slow"),
+        ("--board icebreaker --front-end uart --baud 2000000", "cannot make 2000000 baud"),
+        ("--baud 57600", "--baud needs --front-end uart"),
+        ("--like absent.json", "cannot read the profile"),
+    ],
+)
+def test_a_mistake_is_named_before_anything_is_written(capsys, tmp_path, arguments, cause):
+    assert main(["generate", "-o", str(tmp_path), *arguments.split()]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n"), list(tmp_path.iterdir())) == ("", 1, [])
+    assert cause in err
