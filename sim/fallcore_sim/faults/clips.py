@@ -26,7 +26,7 @@ def knocks(config: Config, rng: np.random.Generator, frames: Sequence[int]) -> I
     samples = rng.integers(-40, 40, (len(frames) * rate, 3)) + np.array([0, ONE, 0])
     for frame in np.flatnonzero(frames):
         # The median passes two samples in a row, one sample late. The first two prime it.
-        start = max(frame * rate + int(rng.integers(rate - 2)), 2)
+        start = max(int(frame * rate + rng.integers(rate - 2)), 2)
         samples[start : start + 2, rng.integers(3)] += 3 * ONE
     return samples
 
