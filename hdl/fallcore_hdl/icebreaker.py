@@ -1,7 +1,10 @@
 """The iCEBreaker board, with its snap-off section still attached."""
 
+import re
+
 from .board import Board, Pin
 
+SPRAMS = 4
 _PLACES = {
     "clk_12mhz": ("35", "oscillator"),
     "reset_n": ("10", "user button"),
@@ -31,3 +34,18 @@ BOARD = Board(
     pins={name: Pin(at, "SB_LVCMOS", where) for name, (at, where) in _PLACES.items()},
     start_cycles=256,  # an iCE40's block RAM reads zero for some microseconds after configuration
 )
+
+
+def with_spram(verilog: str) -> str:
+    """Mark the deepest single-port memories for SPRAM, as far as the part's four go.
+
+    Yosys weighs SPRAM by its size, and unasked takes block RAM even when the part has too little.
+    """
+    kinds = re.findall(r"^module (\w+_ram_1rw_(\d+)x16)\(", verilog, re.M)
+    free = SPRAMS
+    for module, _ in sorted(kinds, key=lambda kind: -int(kind[1])):
+        if (copies := verilog.count(f"  {module} ")) <= free:
+            free -= copies
+            cells = rf"(module {module}\(.*?\n  )(reg \[15:0\] cells )"
+            verilog = re.sub(cells, r'\1(* ram_style = "huge" *) \2', verilog, count=1, flags=re.S)
+    return verilog

@@ -43,11 +43,10 @@ def _constraints(board: Board, front_end: str) -> str:
 
 def _board_files(config: Config, board: Board, front_end: FrontEnd) -> dict[str, str]:
     constraints = _constraints(board, front_end.name)
-    files = {
-        f"{board.top}.v": to_verilog(BoardTop(config, board, front_end), board.top, initial=True),
-        CONSTRAINTS[board.name]: constraints,
-    }
+    verilog = to_verilog(BoardTop(config, board, front_end), board.top, initial=True)
+    files = {f"{board.top}.v": verilog, CONSTRAINTS[board.name]: constraints}
     if board is icebreaker.BOARD:
+        files[f"{board.top}.v"] = icebreaker.with_spram(verilog)
         steps = {tool: shlex.join(arguments) for tool, arguments in bitstream.STEPS.items()}
         return files | {"build.sh": render("build_ice40.sh", board=board, steps=steps)}
     files["lint_cells.v"] = render("lint_cells.v")
