@@ -1,14 +1,18 @@
 """The iCEBreaker's bitstream, from the open tools."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from fallcore_hdl.icebreaker import BOARD
 from fallcore_sim import tools
 
 _TOP = BOARD.top
 BITSTREAM = f"{_TOP}.bin"
+MULTIPLIER_NS = 10
+"""Assumed, from a DSP block's inputs to its product."""
 STEPS = {
     "yosys": [
         "-p",
@@ -31,14 +35,37 @@ class Bitstream:
     logic_cells: int
 
 
+def fmax_mhz(report: Mapping[str, Any]) -> float:
+    """The fastest clock by nextpnr's report, with the paths through the multipliers added.
+
+    nextpnr takes a DSP block with no registers for one that is clocked by ground, and so leaves
+    those paths out of its own figure. The longest way in and the longest way out bound them.
+    """
+    halves = [
+        sum(step["delay"] for step in path["path"])
+        for path in report["critical_paths"]
+        if "GND" in path["from"] + path["to"]
+    ]
+    rates = [clock["achieved"] for clock in report["fmax"].values()]
+    return min(*rates, 1000 / (sum(halves) + MULTIPLIER_NS))
+
+
 def build(folder: str | Path) -> Bitstream:
     """Build what `generate` wrote for the iCEBreaker. A failure leaves no bitstream, old or new."""
     folder = Path(folder)
+
+    def run(tool: str) -> None:
+        tools.run([f"yowasp-{tool}", *STEPS[tool]], folder, f"{tool}.log")
+
     (folder / BITSTREAM).unlink(missing_ok=True)
-    for tool, arguments in STEPS.items():
-        tools.run([f"yowasp-{tool}", *arguments], folder, f"{tool}.log")
+    run("yosys")
+    run("nextpnr-ice40")
     report = json.loads((folder / "report.json").read_text())
-    fmax = min(clock["achieved"] for clock in report["fmax"].values())
-    return Bitstream(
-        folder / BITSTREAM, round(fmax, 2), report["utilization"]["ICESTORM_LC"]["used"]
-    )
+    fmax, cells = fmax_mhz(report), report["utilization"]["ICESTORM_LC"]["used"]
+    if fmax * 1e6 < BOARD.clock_hz:
+        raise tools.ToolError(
+            f"timing is not met: paths through the multipliers may allow only {fmax:.2f} MHz; "
+            f"the log is {folder / 'nextpnr-ice40.log'}"
+        )
+    run("icepack")
+    return Bitstream(folder / BITSTREAM, round(fmax, 2), cells)
