@@ -27,9 +27,11 @@ def reading_options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
 
 
-def read_trials(paths: Sequence[str], args: argparse.Namespace) -> list[Trial]:
+def read_trials(
+    paths: Sequence[str], args: argparse.Namespace, prefer: str | None = None
+) -> list[Trial]:
     """Load trials, naming what was left out and what is amiss in a user's own files."""
-    found = load_trials(paths, reading_options(args))
+    found = load_trials(paths, reading_options(args), prefer=prefer)
     for problem in found.left_out:
         note(f"left out {problem}")
     for trial in found.trials:

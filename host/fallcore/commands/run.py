@@ -1,7 +1,10 @@
 """`fallcore run`."""
 
 import argparse
+from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.files import write_atomic
@@ -9,41 +12,80 @@ from fallcore_golden.profile import Profile
 
 from .. import STARTER_PROFILE
 from ..console import note, print_json
+from ..methods import is_model
 from ..playback import ENGINES, play
-from ..recordings import open_recording, summarise
+from ..recordings import Recording, open_recording, summarise
 from ._reading import add_reading_options, reading_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE")
-    parser.add_argument("--profile", help="default: the starter profile, trained on UMAFall")
+    parser.add_argument("--profile", help="or a method's model; default: the starter profile")
+    parser.add_argument("--method", metavar="NAME", help="refuse a model of any other method")
     parser.add_argument("--engine", choices=ENGINES, default="golden")
     parser.add_argument("--records", type=Path, metavar="DIR", help="save the stored falls here")
     add_reading_options(parser)
 
 
+Player = Callable[[Recording, str], list[dict[str, Any]]]
+"""Gives the events in a recording, given its file's name too."""
+
+
+def _chip(args: argparse.Namespace) -> tuple[Player, None]:
+    profile = Profile.load(args.profile or STARTER_PROFILE)
+
+    def player(recording: Recording, file: str) -> list[dict[str, Any]]:
+        events, records = play(recording, profile, args.engine)
+        for record in records if args.records else []:
+            name = f"{Path(file).stem}-{record.sequence}-{record.crc:04x}.bin"
+            write_atomic(args.records / name, record.data, private=True)
+        return [{"kind": event.kind, "time_s": event.time_s} for event in events]
+
+    return player, None
+
+
+def _method(args: argparse.Namespace) -> tuple[Player, str | None]:
+    """The player, and the site that the model was trained at."""
+    from ..methods import storage  # scikit-learn is slow to import
+
+    if not args.profile:
+        raise FallcoreError("--method needs --profile MODEL, from `fallcore train --method`")
+    if args.records or args.engine != "golden":
+        raise FallcoreError("--engine and --records are for a chip's profile, not a method's model")
+    model = storage.load(args.profile)
+    if args.method not in (None, model.method.name):
+        raise FallcoreError(f"{args.profile} is a model of {model.method.name}, not {args.method}")
+
+    def player(recording: Recording, file: str) -> list[dict[str, Any]]:
+        found = (asdict(finding).items() for finding in model.run(recording))
+        return [{key: value for key, value in items if value is not None} for items in found]
+
+    return player, model.site
+
+
+def _words(event: dict[str, Any]) -> str:
+    forms = {"type": "{}", "activity": "before it: {}"}
+    text = "; ".join(form.format(event[key]) for key, form in forms.items() if key in event)
+    return f"{event['kind']} at {event['time_s']:.2f} s" + f" ({text})" * bool(text)
+
+
 def run(args: argparse.Namespace) -> int:
     options, status = reading_options(args), 0
-    profile = Profile.load(args.profile or STARTER_PROFILE)
+    by_method = args.method or (args.profile and is_model(args.profile))
+    player, site = _method(args) if by_method else _chip(args)
     for file in args.files:
         try:
-            recording = open_recording(file, options)
+            recording = open_recording(file, options, site)
             warnings = summarise(recording).warnings
-            events, records = play(recording, profile, args.engine)
-            for record in records if args.records else []:
-                name = f"{Path(file).stem}-{record.sequence}-{record.crc:04x}.bin"
-                write_atomic(args.records / name, record.data, private=True)
+            events = player(recording, file)
         except FallcoreError as error:  # the other files still get their turn
             note(f"fallcore: {error}")
             status = 2
             continue
         if args.json:
-            found = [{"kind": event.kind, "time_s": event.time_s} for event in events]
-            print_json({"file": file, "events": found, "warnings": warnings})
+            print_json({"file": file, "events": events, "warnings": warnings})
             continue
         for warning in warnings:
             note(f"{file}: {warning}")
-        print(
-            f"{file}: " + (", ".join(f"{e.kind} at {e.time_s:.2f} s" for e in events) or "no alarm")
-        )
+        print(f"{file}: " + (", ".join(map(_words, events)) or "no alarm"))
     return status

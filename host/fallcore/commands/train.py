@@ -7,10 +7,14 @@ from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import SVS_ONE
 
 from ..console import print_json
-from ..evaluation import scoring
+from ..evaluation import answers, scoring
+from ..methods import storage
+from ..recordings import Trial
 from ..training.fit import OPERATING_POINTS
+from ..training.methods import train_method
 from ..training.patient import train
 from ._config import add_config_options, config_from, whole_number
+from ._method import add_method_options, method_from
 from ._reading import add_reading_options, read_trials
 
 
@@ -21,14 +25,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--operating-point", choices=OPERATING_POINTS, default="balanced")
     parser.add_argument("--seed", type=whole_number, default=0)
     add_config_options(parser)
+    add_method_options(parser)
     add_reading_options(parser)
 
 
+def _run_method(args: argparse.Namespace, trials: list[Trial]) -> None:
+    how = {"rate_hz": args.sample_rate, "mounting": args.mounting, "seed": args.seed, "jobs": -1}
+    model = train_method(trials, args.method, args.variant, args.subject, **how)
+    storage.save(model, args.output)
+    if args.json:
+        head = {"model": str(args.output), "method": args.method, "variant": model.setup.variant}
+        return print_json(head | {"site": model.site, "cost": model.cost()} | model.provenance)
+    scores = model.provenance["cross_validation"]
+    print(f"{args.output}: {args.method} {model.setup.variant}, for {', '.join(model.rules)}")
+    done = f"not done: {scores['not_done']}" if "not_done" in scores else scores["protocol"]
+    print(f"cross-validation: {done}", *answers.method_lines(scores), sep="\n")
+
+
 def run(args: argparse.Namespace) -> None:
-    config, trials = config_from(args), read_trials(args.data, args)
+    method, config = method_from(args), config_from(args)
+    trials = read_trials(args.data, args, method.site if method else None)
     inputs = [*map(Path, args.data), *(trial.path for trial in trials if trial.path)]
     if args.output.is_file() and any(map(args.output.samefile, inputs)):
         raise FallcoreError(f"{args.output} is one of the inputs: choose another -o")
+    if method:
+        return _run_method(args, trials)
     profile = train(
         trials, config, args.subject, operating_point=args.operating_point, seed=args.seed
     )

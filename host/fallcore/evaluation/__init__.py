@@ -1,1 +1,1 @@
-"""Scoring a preset on recordings that its profiles never saw."""
+"""Scoring a preset or a method on recordings that it never saw."""

@@ -1,14 +1,15 @@
 """Which trials are fitted and which are tested."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from fallcore_golden.errors import FallcoreError
+from fallcore_golden.formats import Floats
 
 from ..recordings import Kind
-from ..training.examples import Example
 
 PROTOCOLS = ("patient", "unseen", "adapted")
 FOLDS = 3
@@ -16,23 +17,48 @@ SUBJECT_GROUPS = 6
 """Subjects are left out in this many groups, each sharing one fit of the population."""
 
 
+class Labelled(Protocol):
+    """A prepared trial, the chip's or a method's."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def subject(self) -> str: ...
+    @property
+    def activity(self) -> str: ...
+    @property
+    def kind(self) -> Kind: ...
+
+
+T = TypeVar("T", bound=Labelled)
+
+
+def check_distinct(trials: Iterable[tuple[Labelled, Floats]]) -> None:
+    """The same recording under two subjects would be tested on a model that has seen it."""
+    seen: dict[int, Labelled] = {}
+    for trial, acceleration in trials:
+        twin = seen.setdefault(hash(acceleration.tobytes()), trial)
+        if twin.subject != trial.subject:
+            raise FallcoreError(f"{trial.name} repeats {twin.name} under another subject")
+
+
 @dataclass(frozen=True)
-class Fold:
+class Fold(Generic[T]):
     """One profile: the patient's trials that it may learn from, and those that test it."""
 
-    patient: list[Example]
-    tested: list[Example]
+    patient: list[T]
+    tested: list[T]
 
 
 @dataclass(frozen=True)
-class Group:
+class Group(Generic[T]):
     """Folds that start from the same population, which holds none of their subjects."""
 
-    population: list[Example]
-    folds: list[Fold]
+    population: list[T]
+    folds: list[Fold[T]]
 
 
-def thirds(examples: Sequence[Example], seed: int) -> list[Fold]:
+def thirds(examples: Sequence[T], seed: int) -> list[Fold[T]]:
     """Deal trials into three folds, each with its share of every class and activity."""
     rng = np.random.default_rng(seed)
     order = sorted(
@@ -46,7 +72,7 @@ def thirds(examples: Sequence[Example], seed: int) -> list[Fold]:
     ]
 
 
-def _folds(own: list[Example], protocol: str, seed: int) -> list[Fold]:
+def _folds(own: list[T], protocol: str, seed: int) -> list[Fold[T]]:
     if protocol == "unseen" or (protocol == "adapted" and all(e.kind != Kind.DAILY for e in own)):
         return [Fold([], own)]
     folds = thirds(own, seed)
@@ -56,16 +82,16 @@ def _folds(own: list[Example], protocol: str, seed: int) -> list[Fold]:
 
 
 def plan(
-    examples: Sequence[Example],
+    examples: Sequence[T],
     protocol: str,
-    test: Sequence[Example] | None = None,
+    test: Sequence[T] | None = None,
     seed: int = 0,
     most_groups: int = SUBJECT_GROUPS,
-) -> list[Group]:
+) -> list[Group[T]]:
     """Test each trial of `test`, or else of `examples`, exactly once."""
     if protocol not in PROTOCOLS:
         raise FallcoreError(f"the protocol must be one of {', '.join(PROTOCOLS)}, not {protocol!r}")
-    by_subject: dict[str, list[Example]] = {}
+    by_subject: dict[str, list[T]] = {}
     for example in examples if test is None else test:
         by_subject.setdefault(example.subject, []).append(example)
 

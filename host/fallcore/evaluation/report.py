@@ -1,6 +1,8 @@
 """An evaluation as one self-contained HTML page."""
 
 import base64
+from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
@@ -8,6 +10,7 @@ from sklearn.metrics import roc_curve
 from ..plots import picture
 from ..recordings import Kind
 from ..rendering import render
+from .answers import classified, title
 from .run import Evaluation
 from .scoring import describe
 
@@ -33,3 +36,9 @@ def html(evaluation: Evaluation) -> str:
     """Rates, confusion matrices, ROC curves, lead times, and results by activity and subject."""
     image = base64.b64encode(picture(_figure(evaluation))).decode()
     return render("evaluation.html", result=evaluation.summary(), image=image, describe=describe)
+
+
+def methods_html(summaries: Sequence[dict[str, Any]]) -> str:
+    """Each variant's rates, confusion matrices, cost, and results by activity and subject."""
+    helpers = {"describe": describe, "classified": classified, "heading": title}
+    return render("methods.html", results=summaries, **helpers)

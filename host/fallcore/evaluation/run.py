@@ -7,13 +7,12 @@ from typing import Any
 from joblib import Parallel, delayed
 
 from fallcore_golden.config import Config
-from fallcore_golden.errors import FallcoreError
 
 from ..console import progress
 from ..recordings import Trial
 from ..training import fit
 from ..training.examples import Example, prepare
-from .protocols import Fold, Group, plan
+from .protocols import Fold, Group, check_distinct, plan
 from .scoring import Outcome, Wear, rates, score
 
 AS_RECORDED = Wear()
@@ -63,21 +62,9 @@ def run_group(
 
 
 def prepare_all(trials: Sequence[Trial], config: Config, seed: int = 0) -> list[Example]:
-    """Prepare trials. Data sets number their subjects alike, so each name gets its set's."""
-    examples = []
-    for trial in progress(trials, "extracting features"):
-        prefix = "" if trial.dataset == "manifest" else f"{trial.dataset} "
-        examples.append(replace(prepare(trial, config, seed), subject=prefix + trial.subject))
-    return examples
-
-
-def _check_distinct(examples: Sequence[Example]) -> None:
-    """The same recording under two subjects would be tested on a model that has seen it."""
-    seen: dict[int, Example] = {}
-    for example in examples:
-        twin = seen.setdefault(hash(example.acceleration_g.tobytes()), example)
-        if twin.subject != example.subject:
-            raise FallcoreError(f"{example.name} repeats {twin.name} under another subject")
+    """Prepare trials. Each subject's name gets its data set's."""
+    shown = progress(trials, "extracting features")
+    return [replace(prepare(trial, config, seed), subject=trial.person) for trial in shown]
 
 
 def evaluate(
@@ -94,7 +81,7 @@ def evaluate(
     """Score `config` on `trials` or, given `test`, on that after learning from `trials`."""
     examples = prepare_all(trials, config, seed)
     tested = None if test is None else prepare_all(test, config, seed)
-    _check_distinct([*examples, *(tested or [])])
+    check_distinct((e, e.acceleration_g) for e in [*examples, *(tested or [])])
     groups = plan(examples, protocol, tested, seed)
     work = (delayed(run_group)(g, config, operating_point, wear, seed) for g in groups)
     results = Parallel(jobs, return_as="generator", max_nbytes=None)(work)

@@ -88,7 +88,7 @@ def score(profile: Profile, example: Example, wear: Wear) -> Outcome:
     )
 
 
-def _rate(name: str, hits: int, total: int) -> dict[str, Any]:
+def share(name: str, hits: int, total: int) -> dict[str, Any]:
     """A share with its counts and Wilson's 95 % interval; None if there is nothing to count."""
     interval = binomtest(hits, total).proportion_ci(method="wilson") if total else None
     return {
@@ -106,9 +106,9 @@ def rates(outcomes: Sequence[Outcome]) -> dict[str, dict[str, Any]]:
         falls, near, daily = ([getattr(o, task) for o in outcomes if o.kind is k] for k in Kind)
         caught = [alarms.timing_s for alarms in falls if alarms.timing_s is not None]
         result[task] = {
-            **_rate("sensitivity", len(caught), len(falls)),
-            **_rate("specificity", sum(not alarms.count for alarms in daily), len(daily)),
-            **_rate("near_falls_alarmed", sum(bool(alarms.count) for alarms in near), len(near)),
+            **share("sensitivity", len(caught), len(falls)),
+            **share("specificity", sum(not alarms.count for alarms in daily), len(daily)),
+            **share("near_falls_alarmed", sum(bool(alarms.count) for alarms in near), len(near)),
             "false_alarms_per_hour": sum(a.count for a in daily) / hours if hours else None,
             "daily_hours": hours,
             timing: 1000 * float(np.median(caught)) if caught else None,
@@ -128,7 +128,8 @@ def lines(result: dict[str, Any]) -> list[str]:
     """The result of `rates` for a terminal."""
     text = []
     for name in ("prediction", "detection"):
-        task = result[name]
+        if not (task := result.get(name)):
+            continue
         text.append(
             f"{name:10}  sensitivity {describe(task, 'sensitivity')}, "
             f"specificity {describe(task, 'specificity')}"

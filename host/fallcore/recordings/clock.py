@@ -9,7 +9,7 @@ from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import Floats
 
 from .model import ReadOptions
-from .table import Table
+from .table import Table, spaced
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "days": 86400.0}
 _UNIT_IN_NAME = {
@@ -68,10 +68,6 @@ class Clock:
     rate_hz: float | None = None
 
 
-def _words(name: str) -> str:
-    return re.sub(r"([a-z])([A-Z])", r"\1 \2", name).lower().replace("_", " ")
-
-
 def _unit(name: str, values: Floats) -> str | None:
     steps = np.diff(values)
     step = float(steps[steps <= 10 * np.quantile(steps[steps > 0], 0.9)].mean())
@@ -104,7 +100,7 @@ def find(table: Table, options: ReadOptions) -> Clock:
         return Clock(f"{options.rate:g} Hz, as given", rate_hz=options.rate)
     if options.time_unit and options.time_unit not in TIME_UNITS:
         raise FallcoreError(f"--time-unit must be one of {', '.join(TIME_UNITS)}")
-    names = [_words(name) for name in table.names]
+    names = [spaced(name) for name in table.names]
     if options.time_column:
         columns = [table.column(options.time_column)]
     else:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -28,14 +28,30 @@ def subject_id(name: str) -> str:
     return found[1] if found else unicodedata.normalize("NFC", name.strip())
 
 
-def open_recording(path: str | Path, options: ReadOptions = DEFAULTS) -> Recording:
-    """Read a data set's file by that set's rules, and any other by looking at it."""
+def person_called(subject: str, trials: Sequence[Trial]) -> str:
+    """The one person among `trials` whom a user's `subject` names."""
+    people = sorted({t.person for t in trials if t.subject.lower() == subject_id(subject).lower()})
+    if not people:
+        names = sorted({trial.subject for trial in trials}, key=lambda name: (len(name), name))
+        raise FallcoreError(f"no subject {subject!r} among {', '.join(names)}")
+    if len(people) > 1:
+        raise FallcoreError(f"--subject {subject} could be {' or '.join(people)}: use another id")
+    return people[0]
+
+
+def open_recording(
+    path: str | Path, options: ReadOptions = DEFAULTS, prefer: str | None = None
+) -> Recording:
+    """Read a data set's file by that set's rules, and any other by looking at it.
+
+    `prefer` is the site to read if `options` name none and the data set has it.
+    """
     path = Path(path)
     known = datasets.recognise(path)
     if not known or replace(options, site=None, axes=None) != DEFAULTS:
         return general.read(path, options)
     with text.reading(path):
-        site = datasets.choose_site(known[0], options.site)
+        site = datasets.choose_site(known[0], options.site, prefer)
         recording = known[0].read(path, site)
         try:
             resample.Pace.of(next(resample.from_zero(recording.chunks())).time_s)
@@ -47,7 +63,10 @@ def open_recording(path: str | Path, options: ReadOptions = DEFAULTS) -> Recordi
 
 
 def load_trials(
-    paths: Iterable[str | Path], options: ReadOptions = DEFAULTS, subject: str | None = None
+    paths: Iterable[str | Path],
+    options: ReadOptions = DEFAULTS,
+    subject: str | None = None,
+    prefer: str | None = None,
 ) -> Collection:
     """Read data sets' folders or files, and manifests; with `subject`, only their trials."""
     found, subjects = Collection(), set()
@@ -80,7 +99,7 @@ def load_trials(
                     )
                 )
         for file, (dataset, (person, activity, kind)) in progress(known, f"reading {path.name}"):
-            site = datasets.choose_site(dataset, options.site)
+            site = datasets.choose_site(dataset, options.site, prefer)
             if not wanted(person) or file.resolve() in seen:
                 continue
             seen.add(file.resolve())

@@ -9,7 +9,7 @@ from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import Floats
 
 from .model import ReadOptions
-from .table import Table
+from .table import Table, spaced
 
 GRAVITY = 9.80665
 UNITS = {"g": 1.0, "m/s2": GRAVITY, "mg": 1000.0}
@@ -42,7 +42,7 @@ class Acceleration:
 
 def _axis(name: str) -> tuple[str, str] | None:
     """Split a column's name into its sensor and its axis: `gFx` is `g f` and `x`."""
-    words = re.sub(r"([a-z])([A-Z])", r"\1 \2", name).lower().replace("_", " ")
+    words = spaced(name)
     found = re.search(r"(?<![a-z])[xyz](?![a-z])", words) or re.search(
         r"[xyz](?![a-z])|(?<![a-z])[xyz](?=a[cx]|g|r|m|val)", words
     )
@@ -71,7 +71,7 @@ def _steady(values: Floats) -> tuple[float, float]:
 
 
 def _stated_unit(text: str) -> str | None:
-    text = re.sub(r"([a-z])([A-Z])", r"\1 \2", text).lower().replace("_", " ")
+    text = spaced(text)
     return next((unit for unit, mark in _UNIT_IN_NAME.items() if re.search(mark, text)), None)
 
 

@@ -101,7 +101,10 @@ def _umafall(path: Path, site: str) -> Recording:
     )
     if not acceleration:
         raise FallcoreError(f"it has no samples from the {site}")
-    return _recording(path, "g", acceleration, gyroscope, magnetometer)
+    recording = _recording(path, "g", acceleration, gyroscope, magnetometer)
+    # The tags write acceleration with x and z negated, and an MPU-9250's compass has its own axes.
+    recording.sensor_axes = {"gyroscope": "-x,y,-z", "magnetometer": "-y,x,z"}
+    return recording
 
 
 _SFU_KINDS = {"adls": Kind.DAILY, "falls": Kind.FALL, "near_falls": Kind.NEAR_FALL}
@@ -196,9 +199,11 @@ def recognise(path: Path) -> tuple[Dataset, Labels] | None:
     return next(((set_, labels) for set_ in DATASETS if (labels := set_.label(path))), None)
 
 
-def choose_site(dataset: Dataset, site: str | None) -> str:
-    """The data set's own name for a body site."""
+def choose_site(dataset: Dataset, site: str | None, prefer: str | None = None) -> str:
+    """The data set's own name for `site`; with none, for `prefer` if it has that, or its first."""
     for name in dataset.sites:
-        if not site or re.fullmatch(columns.site_pattern(site), name):
+        if re.fullmatch(columns.site_pattern(site or prefer or name), name):
             return name
+    if not site:
+        return next(iter(dataset.sites))
     raise FallcoreError(f"{dataset.name} has no {site!r}: --site can be {', '.join(dataset.sites)}")

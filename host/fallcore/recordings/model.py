@@ -65,6 +65,8 @@ class Recording:
     gyroscope: Series | None = None
     """In rad/s, along the file's own axes."""
     magnetometer: Series | None = None
+    sensor_axes: dict[str, str] = field(default_factory=dict)
+    """For either of those two whose axes are not the accelerometer's, the mapping onto them."""
 
     @classmethod
     def of(cls, name: str, acceleration: Series) -> "Recording":
@@ -103,3 +105,8 @@ class Trial:
     impact_s: float | None = None
     """Known only where a manifest gives it."""
     path: Path | None = None
+
+    @property
+    def person(self) -> str:
+        """The subject with the data set's name, since data sets number their subjects alike."""
+        return self.subject if self.dataset == "manifest" else f"{self.dataset} {self.subject}"

@@ -32,6 +32,11 @@ def split(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip().lstrip("'\ufeff").replace("\u2212", "-") for cell in cells]
 
 
+def spaced(name: str) -> str:
+    """A name as lower-case words: `timeStamp_ms` is `time stamp ms`."""
+    return re.sub(r"([a-z])([A-Z])", r"\1 \2", name).lower().replace("_", " ")
+
+
 def number(cell: str) -> float | None:
     """A cell's value, with a decimal point or comma; None if it is not a finite number."""
     value = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.inf

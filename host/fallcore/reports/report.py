@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.record import Record
@@ -15,6 +15,9 @@ from ..device.journal import Fall, Journal, stamp
 from ..rendering import render
 from . import chart
 from .findings import Findings, posture
+
+if TYPE_CHECKING:
+    from .circumstances import Describer
 
 _COLUMNS = ("id", "patient", "time", "cancelled", "has_record", "threshold_g2")
 _MOST_RECORD_BYTES = 4096
@@ -44,18 +47,25 @@ def read_falls(sources: Iterable[str | Path], patient: str | None = None) -> lis
     return sorted(falls, key=lambda fall: fall.time.timestamp() if fall.time else 0)
 
 
+def _on_the_thigh() -> "Describer":
+    from .circumstances import Describer  # scikit-learn is slow to import, and `events` needs none
+
+    return Describer.shipped()
+
+
 def _when(fall: Fall, findings: Findings | None) -> datetime | None:
     return fall.time and fall.time + timedelta(seconds=findings.impact_s if findings else 0)
 
 
-def summary(fall: Fall) -> dict[str, Any]:
+def summary(fall: Fall, describer: "Describer | None" = None) -> dict[str, Any]:
     """A fall's line in the CSV. `time` is the impact's where there is a record."""
     record = fall.record
     findings = Findings.of(record) if record else None
     when = _when(fall, findings)
     values = (fall.id, fall.patient, when and stamp(when), fall.cancelled, bool(record))
     line = dict(zip(_COLUMNS, (*values, record and record.threshold_g2), strict=True))
-    return line | (asdict(findings) if findings else {f.name: None for f in fields(Findings)})
+    line |= asdict(findings) if findings else {field.name: None for field in fields(Findings)}
+    return line | (describer(record) if describer else {})
 
 
 def _csv(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
@@ -70,10 +80,11 @@ def _csv(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
     return "\ufeff" + text.getvalue()
 
 
-def falls_csv(falls: Sequence[Fall]) -> str:
+def falls_csv(falls: Sequence[Fall], describer: "Describer | None" = None) -> str:
     """A line for each fall."""
-    header = [*_COLUMNS, *(field.name for field in fields(Findings))]
-    return _csv(header, (summary(fall).values() for fall in falls))
+    describer = describer or _on_the_thigh()
+    header = [*_COLUMNS, *(field.name for field in fields(Findings)), *describer(None)]
+    return _csv(header, (summary(fall, describer).values() for fall in falls))
 
 
 def signals_csv(falls: Sequence[Fall]) -> str:
@@ -91,15 +102,18 @@ def _local(moment: datetime | None) -> str:
     return f"{moment.astimezone():%Y-%m-%d %H:%M:%S %Z}" if moment else "time unknown"
 
 
-def page(falls: Sequence[Fall], patient: str | None = None) -> str:
+def page(
+    falls: Sequence[Fall], patient: str | None = None, describer: "Describer | None" = None
+) -> str:
     """A self-contained HTML page, newest fall first, in this computer's time zone."""
-    entries = []
+    entries, describer = [], describer or _on_the_thigh()
     for number, fall in enumerate(falls, 1):
         findings = Findings.of(fall.record) if fall.record else None
         charts = chart.charts(fall.record, findings.impact_s) if fall.record and findings else []
         when = _local(_when(fall, findings))
         entries.append(
             {"number": number, "fall": fall, "found": findings, "when": when, "charts": charts}
+            | describer(fall.record)
         )
     return render(
         "report.html",
@@ -107,5 +121,6 @@ def page(falls: Sequence[Fall], patient: str | None = None) -> str:
         entries=entries[::-1],
         written=_local(datetime.now()),
         posture=posture,
+        describer=describer,
         box=chart,
     )

@@ -12,7 +12,7 @@ from ..console import note
 from ..evaluation import protocols, scoring
 from ..evaluation.run import AS_RECORDED, prepare_all, run_folds, run_group
 from ..recordings import Kind, Trial
-from ..recordings.collection import subject_id
+from ..recordings.collection import person_called
 from . import fit, starter
 from .examples import Example
 
@@ -23,14 +23,10 @@ def _split(
     """The population's examples and the patient's. If there is one subject, that is the patient."""
     if subject is None:
         return ([], examples) if len({e.subject for e in examples}) == 1 else (examples, [])
-    own = [trial.subject.lower() == subject_id(subject).lower() for trial in trials]
-    patient = [example for example, chosen in zip(examples, own, strict=True) if chosen]
-    if not patient:
-        names = sorted({trial.subject for trial in trials}, key=lambda name: (len(name), name))
-        raise FallcoreError(f"no subject {subject!r} among {', '.join(names)}")
-    if len(names := sorted({example.subject for example in patient})) > 1:
-        raise FallcoreError(f"--subject {subject} could be {' or '.join(names)}: use another id")
-    return [example for example, chosen in zip(examples, own, strict=True) if not chosen], patient
+    person = person_called(subject, trials)
+    return [e for e in examples if e.subject != person], [
+        e for e in examples if e.subject == person
+    ]
 
 
 def train(
