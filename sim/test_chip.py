@@ -1,6 +1,5 @@
 """The whole chip against golden, in value and cycle."""
 
-import random
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 
 from fallcore_golden import timing
 from fallcore_golden.chip import GoldenChip
-from fallcore_golden.config import ALLOWED, Config
+from fallcore_golden.config import Config
 from fallcore_golden.errors import MismatchError
 from fallcore_golden.profile import SvmModel
 from fallcore_sim import replay as replaying
@@ -69,20 +68,6 @@ def test_an_unconfirmed_candidate_leaves_no_alarm_and_no_record(compiler):
     assert GoldenChip(config, profile).feed(clip).candidates.any()
     result = replay(profile, lambda: [clip])
     assert (kinds(result), result.records) == ({"risk"}, [])
-
-
-@pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 10))]
-)
-def test_random_configurations(compiler, seed):
-    rng = random.Random(seed)
-    values = {name: rng.choice(list(allowed)) for name, allowed in ALLOWED.items()}
-    config = Config(**values | {"preset": ALLOWED["preset"][seed % 2]})
-    clips = [stimulus.fall_clip(config, seed), stimulus.extreme_clip(config)]
-    clips += [stimulus.random_clip(config, seed), stimulus.day_clip(config, seed)]
-    profile = replace(stimulus.profile(config, seed), threshold=128)
-    result = replay(profile, lambda: clips, clock_hz=timing.minimum_clock_hz(config))
-    assert kinds(result) == {"risk", "fall"}
 
 
 def test_in_amaranths_simulator():

@@ -1,0 +1,70 @@
+"""The blocks wired together: what each block's proof assumes, the others provide."""
+
+from amaranth import Cat, Mux, Value
+
+from fallcore_hdl.core import Core
+from fallcore_hdl.microcode import Job
+from fallcore_hdl.scheduler import State
+from fallcore_hdl.svm import Step
+
+from .claims import Claims
+from .profile import LATCH_CYCLES
+from .streams import stalling, steady
+
+
+def core(block: Core) -> Claims:
+    """Every pin is free, and nothing is assumed."""
+    c, svm = Claims(block, depth=LATCH_CYCLES + 3), block.svm
+    for name, inner in block.blocks.items():
+        for port_name, _, port in stalling(inner):
+            if port is not block.queue.i:  # the pins: a sample that cannot wait is an OVERRUN
+                c.holds(f"{name}.{port_name} holds until it is taken", *steady(c, port))
+    c.holds("no SVS comes as a frame ends", ~block.frames.i.valid, block.frames.end)
+    waiting = block.scheduler.waiting
+    c.holds("a sample waits until it is read", waiting, c.past(waiting & block.scheduler.idle))
+    settings = Cat(svm.model, svm.enable)
+    c.holds("model and enable are steady up to the score", ~c.changed(settings), svm.profile.busy)
+    after = [block.profile.went_live]
+    for _ in range(LATCH_CYCLES):
+        after.append(c.past(after[-1]))
+    resting = ~svm.profile.busy & ~svm.profile.read
+    c.holds("the SVM is idle throughout a commit", resting, Cat(after).any())
+    _in_step(c, block)
+    c.cover("a job waits for the engine", block.features.job.valid & ~block.features.job.ready)
+    c.cover("a sample gives its SVS", block.frames.i.valid)
+    return c
+
+
+def _in_step(c: Claims, block: Core) -> None:
+    """The invariants that tie the scheduler, the engine's program and the SVM together."""
+    sequencer, svm = c.inside.child("features").child("sequencer"), c.inside.child("svm")
+    running, counter, sending = sequencer["running"], sequencer["counter"], block.features.o.valid
+    state, step, models = c.inside.child("scheduler")["state"], svm["step"], block.config.models
+
+    sent = dict(zip((Job.DECIDE, Job.FRAME), (model.features for model in models), strict=False))
+    runs: dict[Job, Value] = dict.fromkeys(Job, Value.cast(0))
+    unsent, start = Value.cast(sending), 0
+    for job, routine in block.features.program.items():
+        end = start + len(routine.steps)
+        runs[job] = running & (counter >= start) & (counter < end)
+        if job in sent:  # a routine's last steps send its features
+            unsent += Mux(runs[job], Mux(counter < end - sent[job], sent[job], end - counter), 0)
+        start = end
+
+    def during(*states: State) -> Value:
+        return state.matches(*(each.value for each in states))
+
+    judged = during(State.VERDICT) & (Job.FRAME in sent)
+    starting = during(State.PRIME, State.SAMPLE, State.DECIDE)
+    scoring = during(State.SETTLE) | judged
+    idle, scaling = step == Step.IDLE.value, step.matches(Step.OFFSET.value, Step.GAIN.value)
+    wanted, column = Mux(judged, models[-1].features, models[0].features), svm["column"]
+    c.holds("invariant: the program", counter < start, running)
+    c.holds("invariant: sending", block.features.busy, sending | block.frames.i.valid)
+    c.holds("invariant: the engine rests", ~running, ~starting & ~scoring)
+    c.holds("invariant: the SVM rests", idle & (unsent == 0), ~scoring)
+    c.holds("invariant: the frame's routine", runs[Job.FRAME] == judged, running)
+    c.holds("invariant: the first column", column == 0, idle | (step == Step.DONE.value))
+    c.holds("invariant: all to come", (unsent == 0) | (unsent == wanted), idle)
+    c.holds("invariant: some to come", (column + unsent == wanted) & (unsent != 0), scaling)
+    c.holds("invariant: none to come", (unsent == 0) & ~running, ~idle & ~scaling)
