@@ -11,14 +11,16 @@ from .arithmetic import at_limit, saturate
 from .ports import SAMPLE, WORD
 
 
-def _carousel(m: Module, name: str, shape: object, value: Value, turn: Value) -> Signal:
+def _carousel(
+    m: Module, name: str, shape: object, value: Value, turn: Value, init: int = 0
+) -> Signal:
     """Three registers in a row: `value` comes back three turns later, when its axis is next up.
 
     This needs no multiplexer. The reset keeps it in flip-flops, where LUT shift registers would
     cost a LUT a bit.
     """
     for stage in range(3):
-        register = Signal(shape, name=f"{name}_{stage}")
+        register = Signal(shape, name=f"{name}_{stage}", init=init)
         with m.If(turn):
             m.d.sync += register.eq(value)
         value = register
@@ -61,12 +63,13 @@ class Filters(wiring.Component):
         use_last = early_sample | (above_last == rising)
         median = Mux(use_new, new, Mux(use_last, last, oldest))
 
-        next_level = Signal(signed(WORD_BITS + self.shift))
-        level = _carousel(m, "level", next_level.shape(), next_level, take_high)
-        difference = self.o.payload - level.shift_right(self.shift)
-        m.d.comb += next_level.eq(
-            Mux(first_sample, self.o.payload.shift_left(self.shift), level + difference)
-        )
+        # The level starts at zero, so the first sample is added to it like any other step. It is
+        # kept inverted because Yosys folds a multiplexer into a subtractor and not into an adder.
+        next_inverse = Signal(signed(WORD_BITS + self.shift))
+        inverse = _carousel(m, "inverse", next_inverse.shape(), next_inverse, take_high, init=-1)
+        difference = self.o.payload - (~inverse).shift_right(self.shift)
+        step = Mux(first_sample, self.o.payload.shift_left(self.shift), difference)
+        m.d.comb += next_inverse.eq(inverse - step)
 
         with m.If(take_median):
             m.d.sync += [self.o.payload.eq(median), self.o.valid.eq(1), second_word.eq(1)]

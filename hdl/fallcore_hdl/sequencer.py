@@ -1,6 +1,6 @@
 """The feature engine's fetch stage: program, loop counter and memory addresses."""
 
-from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
@@ -9,20 +9,7 @@ from fallcore_golden.config import Config
 from fallcore_golden.formats import WORD_BITS
 
 from .microcode import CONTROL, Job, Repeat, Routine, Window, repeats
-
-LOGIC_ROM_WORDS = 128
-
-
-def _look_up(rows: list[int], width: int, index: Signal) -> Value:
-    """A table with no initial values.
-
-    A long one is a case statement, which FPGA tools put in block RAM. For a short one they would
-    spend a register on each column, so it is written as a truth table for each.
-    """
-    if len(rows) <= LOGIC_ROM_WORDS:
-        columns = (sum((row >> n & 1) << i for i, row in enumerate(rows)) for n in range(width))
-        return Cat(Const(column, len(rows)).bit_select(index, 1) for column in columns)
-    return Array(Const(row, width) for row in rows)[index].as_value()
+from .table import look_up
 
 
 class Sequencer(wiring.Component):
@@ -73,7 +60,7 @@ class Sequencer(wiring.Component):
                     fields["address"] = 2 * self.window + self.names.index(step.place)
                 rows.append(layout.const(fields | {"last": step is routine.steps[-1]}).as_bits())
         word = Signal(layout)
-        m.d.comb += word.eq(_look_up(rows, layout.size, counter))
+        m.d.comb += word.eq(look_up(rows, layout.size, counter))
         return word
 
     def elaborate(self, platform: object) -> Module:

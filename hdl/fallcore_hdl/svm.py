@@ -13,6 +13,7 @@ from fallcore_golden.formats import GAIN_FRACTION, KERNEL_FRACTION, SCORE_FRACTI
 from .arithmetic import overflows, saturate
 from .memory import DualPortRam
 from .ports import WORD, profile_port
+from .table import look_up
 
 NEAR_BITS = 4
 """Whole bits of a squared distance. From 16 up the kernel is zero, and a flag stands for it."""
@@ -171,8 +172,9 @@ class Svm(wiring.Component):
         far = Signal(reset_less=True)
 
         steps = 1 << config.kernel_bits
-        table = Array(round(2 ** (KERNEL_FRACTION - (i + 0.5) / steps)) for i in range(steps))
-        kernel = table[distance.fraction[-config.kernel_bits :]] >> distance.whole
+        table = [round(2 ** (KERNEL_FRACTION - (i + 0.5) / steps)) for i in range(steps)]
+        kernel = look_up(table, KERNEL_FRACTION, distance.fraction[-config.kernel_bits :])
+        kernel >>= distance.whole
 
         left = Signal(WORD)
         right = Signal(WORD)

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import tempfile
 import weakref
 from pathlib import Path
@@ -77,6 +78,18 @@ class Compiled:
             path = Path(folder) / "state"
             path.write_bytes(state)
             self._code.harness_restore(self._alive(), os.fsencode(path))
+
+    def coverage(self) -> dict[str, int]:
+        """Each coverage point's count since the last call, from a library built with `coverage`."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "coverage.dat"
+            self._code.harness_coverage(self._alive(), os.fsencode(path))
+            points = re.findall(r"^C '(.*)' (\d+)$", path.read_text(), re.M)
+        return {point: int(count) for point, count in points}
+
+    def choose_mutant(self, number: int) -> None:
+        """Switch on one fault of a design that has a `mutant` port; 0 is none."""
+        self._code.harness_mutant(self._alive(), _COUNT(number))
 
     def close(self) -> None:
         self._finalise()

@@ -1,18 +1,43 @@
 // The cycle loop around the Verilated core. compiled.py calls it through ctypes.
+#include <algorithm>
 #include <cstdint>
+#include <cstring>
 #include <vector>
 
 #include "Vfallcore.h"
+#include "Vfallcore__Syms.h"
 #include "verilated_save.h"
 #if VM_TRACE
 #include "verilated_vcd_c.h"
 #endif
 #include "wiring.h"  // INPUTS, TRACED and PINS, from the declarations in Python
 
+// Registers and memories start with seeded noise, so that nothing can rely on a zero.
+struct NoisyContext : VerilatedContext {
+    NoisyContext() {
+        randReset(2);
+        randSeed(1);
+    }
+};
+
+// A copy of some bytes of the model, to tell whether they have changed.
+struct Snapshot {
+    std::vector<char> bytes;
+
+    bool same(const void* now, size_t size) const {
+        return bytes.size() == size && !std::memcmp(bytes.data(), now, size);
+    }
+
+    void take(const void* now, size_t size) {
+        bytes.assign(static_cast<const char*>(now), static_cast<const char*>(now) + size);
+    }
+};
+
 struct Harness {
-    VerilatedContext context;
+    NoisyContext context;
     Vfallcore core{&context};
     std::vector<int64_t> log;  // cycle, probe, value
+    Snapshot glance, whole;
 #if VM_TRACE
     VerilatedVcdC waveform;
     int64_t waveform_from = 0, waveform_until = 0;
@@ -22,12 +47,43 @@ struct Harness {
         core.clk = clock;
         core.eval();
 #if VM_TRACE
-        if (cycle >= waveform_from && cycle < waveform_until) waveform.dump(uint64_t(2 * cycle + clock));
+        if (cycle >= waveform_from && cycle < waveform_until) waveform.dump(uint64_t(2 * cycle + !clock));
 #endif
     }
 
     void note(int64_t cycle, int64_t probe, int64_t value) {
         log.insert(log.end(), {cycle, probe, value});
+    }
+
+    // The rising edge ends the cycle before, and takes this cycle's inputs into the shell.
+    void step(int64_t cycle, uint8_t* levels) {
+        settle(1, cycle);
+#define X(name, probe) \
+    if (core.trace_##name##_valid) note(cycle, probe, int32_t(core.trace_##name##_payload));
+        TRACED
+#undef X
+#define X(pin, probe) \
+    if (core.pin != levels[probe]) note(cycle, probe, levels[probe] = core.pin);
+        PINS
+#undef X
+        settle(0, cycle);
+    }
+
+    // A cheap hint only: have the model's first bytes stayed as they were at the last call?
+    bool looks_idle() {
+        const size_t size = std::min<size_t>(sizeof *core.rootp, 768);
+        if (glance.same(core.rootp, size)) return true;
+        glance.take(core.rootp, size);
+        return false;
+    }
+
+    // Runs a cycle. If it changes no bit of the model, neither will any other on the same inputs.
+    bool step_changes_nothing(int64_t cycle, uint8_t* levels) {
+        const auto* state = core.rootp->vlSymsp;
+        const size_t logged = log.size();
+        whole.take(state, sizeof *state);
+        step(cycle, levels);
+        return log.size() == logged && whole.same(state, sizeof *state);
     }
 };
 
@@ -58,17 +114,14 @@ int64_t harness_run(Harness* h, int64_t cycle, int64_t count, const uint8_t* inp
         }
         core.sample_valid = next < pending && due[next] == cycle;
         if (core.sample_valid) core.sample_payload = samples[next++];
-        h->settle(0, cycle);
+        const int64_t quiet = next < pending ? due[next] - cycle - 1 : count - n - 1;
+        const bool steady = !VM_TRACE && !VM_COVERAGE && n >= driven && !core.sample_valid;
+        if (steady && quiet > 8 && n % 4 == 0 && h->looks_idle()) {
+            if (h->step_changes_nothing(cycle, levels)) n += quiet, cycle += quiet;
+            continue;
+        }
+        h->step(cycle, levels);
         if (n < driven) miso[n] = core.spi_miso;
-#define X(name, probe) \
-    if (core.trace_##name##_valid) h->note(cycle, probe, int32_t(core.trace_##name##_payload));
-        TRACED
-#undef X
-#define X(pin, probe) \
-    if (core.pin != levels[probe]) h->note(cycle, probe, levels[probe] = core.pin);
-        PINS
-#undef X
-        h->settle(1, cycle);
     }
     return h->log.size();
 }
@@ -86,6 +139,18 @@ void harness_restore(Harness* h, const char* path) {
     file.open(path);
     file >> h->core;
 }
+
+#if VM_COVERAGE
+// Writes the counts since the last call.
+void harness_coverage(Harness* h, const char* path) {
+    h->context.coveragep()->write(path);
+    h->context.coveragep()->zero();
+}
+#endif
+
+#ifdef MUTANTS
+void harness_mutant(Harness* h, int64_t number) { h->core.mutant = number; }
+#endif
 
 #if VM_TRACE
 void harness_waveform(Harness* h, const char* path, int64_t from, int64_t until) {
