@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -59,18 +59,13 @@ class Features(wiring.Component):
             m.d.sync += accumulator.eq(total)
         with m.If(control.load_u):
             m.d.sync += u.eq(word)
-        with m.If(control.load_t):
-            m.d.sync += t.eq(word)
-        with m.Elif(sequencer.searching & (sequencer.search_bit == WORD_BITS - 1)):
-            m.d.sync += [t.eq(1 << WORD_BITS - 2), t[-1].eq(accumulator[-1])]
-        with m.Elif(sequencer.searching):
-            # Settle the bit on trial, and put the next on trial. The multiplier does the rest, so
-            # division and root need no adder of their own.
-            for bit in range(WORD_BITS - 1):
-                with m.If(sequencer.search_bit == bit):
-                    m.d.sync += t[bit].eq(total >= 0)
-                with m.If(sequencer.search_bit == bit + 1):
-                    m.d.sync += t[bit].eq(1)
+        # Settle the bit on trial, and put the next on trial. The multiplier does the rest, so
+        # division and root need no adder of their own.
+        trial = Cat(sequencer.search_bit == bit for bit in range(WORD_BITS))
+        searched = t & ~(trial & (total < 0).replicate(WORD_BITS)) | trial >> 1
+        first = Cat(Const(1 << WORD_BITS - 2, WORD_BITS - 1), accumulator[-1])
+        with m.If(control.load_t | sequencer.searching):
+            m.d.sync += t.eq(Mux(control.load_t, word, Mux(trial[-1], first, searched)))
 
         result = accumulator.shift_right(FRACTION)
         m.d.comb += [

@@ -1,6 +1,8 @@
 """The feature engine's fetch stage: program, loop counter and memory addresses."""
 
-from amaranth import Cat, Module, Mux, Signal
+from itertools import accumulate
+
+from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
@@ -92,24 +94,31 @@ class Sequencer(wiring.Component):
                     count = self.window if repeat is Repeat.PAIRS else repeats(repeat, self.window)
                     m.d.comb += finished.eq(1 if count == 1 else loop == count - 1)
 
-        with m.If(self.advance):
-            m.d.sync += [executing.eq(running), self.control.eq(0), self.searching.eq(0)]
-        with m.If(self.advance & running):
-            m.d.sync += [self.control.eq(step.control), self.written.eq(self.address)]
-            m.d.sync += [self.searching.eq(step.repeat == Repeat.SEARCH), second.eq(first_of_pair)]
-            with m.If(first_of_pair):
-                m.d.sync += [self.control.load_t.eq(1), self.control.accumulate.eq(0)]
-            with m.Elif(finished):
-                m.d.sync += [loop.eq(0), counter.eq(counter + 1), running.eq(~step.last)]
-            with m.Else():
-                m.d.sync += loop.eq(loop + 1)
+        # Each register has one enable, high only when it can change, for a clock gate to follow.
+        # Masks take the place of multiplexers, from which Yosys would make an enable for each bit.
+        fetching, starting = self.advance & running, self.job.valid & self.job.ready
+        stepping = fetching & ~first_of_pair
+        with m.If(self.advance & self.busy):
+            m.d.sync += [executing.eq(running), second.eq(running & first_of_pair)]
+        control = Signal(CONTROL)
+        m.d.comb += control.eq(step.control.as_value() & running.replicate(CONTROL.size))
+        with m.If(self.advance & self.busy & (loop == 0)):
+            m.d.sync += self.control.eq(control)
+            m.d.sync += self.searching.eq(running & (step.repeat == Repeat.SEARCH))
+        with m.If(self.advance & self.busy):
+            m.d.sync += self.control.load_t.eq(control.load_t | running & first_of_pair)
+            m.d.sync += self.control.accumulate.eq(control.accumulate & ~first_of_pair)
+        with m.If(fetching & step.control.store):
+            m.d.sync += self.written.eq(self.address)
+        with m.If(stepping):
+            m.d.sync += loop.eq(Mux(finished, 0, loop + 1))
 
-        with m.If(self.job.valid & self.job.ready):
-            m.d.sync += [running.eq(1), newest.eq(newest + (self.job.payload == Job.READ))]
-            with m.Switch(self.job.payload):
-                entry = 0
-                for job, routine in self.program.items():
-                    with m.Case(job):
-                        m.d.sync += counter.eq(entry)
-                    entry += len(routine.steps)
+        lengths = (len(routine.steps) for routine in self.program.values())
+        entries = dict(zip(self.program, accumulate(lengths, initial=0), strict=False))
+        entry = Array(entries.get(job, 0) for job in Job)[self.job.payload]
+        with m.If(starting | stepping & finished):
+            m.d.sync += counter.eq(Mux(running, counter + 1, entry))
+            m.d.sync += running.eq(~running | ~step.last)
+        with m.If(starting):
+            m.d.sync += newest.eq(newest + (self.job.payload == Job.READ))
         return m

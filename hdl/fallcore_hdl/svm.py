@@ -92,7 +92,8 @@ class Svm(wiring.Component):
             port.read.eq(self.enable & (stride != 0)),
             port.address.eq(Mux(port.busy, address, self._layout("base"))),
         ]
-        m.d.sync += column.eq(next_column)
+        with m.If(port.busy):
+            m.d.sync += column.eq(next_column)
         with m.If(stride != 0):
             m.d.sync += address.eq(port.address + stride)
 
@@ -134,8 +135,8 @@ class Svm(wiring.Component):
         return next_column, column
 
     def _differences(self, m: Module, read_column: Value, column: Value) -> list[Value]:
-        """Keep the scaled features, and return each lane's difference from the vector."""
-        config, step, score = self.config, self._step, self.o.payload
+        """Keep the scaled features, and return each lane's distance from the vector."""
+        config, score = self.config, self.o.payload
         bits, lane_bits = config.vector_bits, exact_log2(config.lanes)
         # A scaled feature lies in the score register for the cycle after its gain was applied.
         scaled = score.shift_right(SCORE_FRACTION)
@@ -160,7 +161,9 @@ class Svm(wiring.Component):
             difference = ram.read_data.as_signed() - self.profile.row[lane][:bits].as_signed()
             if lane and lane == config.lanes - 1:  # in a vector's last row, this is the weight
                 difference = Mux(column == self._layout("features", -lane), 0, difference)
-            differences.append(Mux(step == Step.COORDINATE, difference, 0))
+            # A magnitude keeps the top half of the multiplier still, and so saves much energy.
+            below = difference[-1]
+            differences.append(((difference ^ below.replicate(bits)) + below)[:bits])
         return differences
 
     def _accumulate(self, m: Module, differences: list[Value]) -> None:
@@ -173,8 +176,11 @@ class Svm(wiring.Component):
 
         steps = 1 << config.kernel_bits
         table = [round(2 ** (KERNEL_FRACTION - (i + 0.5) / steps)) for i in range(steps)]
-        kernel = look_up(table, KERNEL_FRACTION, distance.fraction[-config.kernel_bits :])
-        kernel >>= distance.whole
+        measuring, weighing = ((step == s) & ~far for s in (Step.COORDINATE, Step.WEIGHT))
+        # The table, and the multiplier, see zeros whenever their result is not wanted.
+        settled = distance.shape()(Mux(weighing, distance, 0))
+        kernel = look_up(table, KERNEL_FRACTION, settled.fraction[-config.kernel_bits :])
+        kernel >>= settled.whole
 
         left = Signal(WORD)
         right = Signal(WORD)
@@ -184,22 +190,23 @@ class Svm(wiring.Component):
                 m.d.comb += [left.eq(1 << KERNEL_FRACTION), right.eq(port.word)]
             with m.Case(Step.GAIN):
                 m.d.comb += [left.eq(self.i.payload), right.eq(port.word)]
-            with m.Case(Step.WEIGHT):
+            with m.Case(Step.WEIGHT), m.If(weighing):
                 m.d.comb += [left.eq(kernel), right.eq(port.row[config.lanes - 1])]
-            with m.Default():
+            with m.Case(Step.COORDINATE), m.If(measuring):
                 m.d.comb += [left.eq(differences[0]), right.eq(differences[0])]
 
-        squares = [product, *(difference * difference for difference in differences[1:])]
+        others = [Mux(measuring, difference, 0) for difference in differences[1:]]
+        squares = [product, *(difference * difference for difference in others)]
         total = distance.as_value() + sum(square[: 2 * config.vector_bits] for square in squares)
-        with m.If(step != Step.COORDINATE):
+        with m.If((step == Step.BIAS) | (step == Step.WEIGHT)):
             m.d.sync += [distance.eq(0), far.eq(0)]
-        with m.Elif(~far):
+        with m.Elif(measuring):
             m.d.sync += [distance.eq(total), far.eq(total[len(distance.as_value()) :].any())]
 
         starting = (step == Step.OFFSET) | (step == Step.BIAS)
         with m.If(~self.enable):
             m.d.sync += score.eq(0)
-        with m.Elif(starting | self.i.ready & self.i.valid | (step == Step.WEIGHT) & ~far):
+        with m.Elif(starting | self.i.ready & self.i.valid | weighing):
             # Gains and kernel have the same number of fraction bits, so one shift serves both.
             term = product.shift_right(KERNEL_FRACTION - SCORE_FRACTION)
             m.d.sync += score.eq(Mux(starting, 0, score) + term)

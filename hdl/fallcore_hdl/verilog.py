@@ -8,7 +8,7 @@ from amaranth.back import verilog
 from amaranth.lib import wiring
 
 _INITIAL_MEMORY = re.compile(r"^  initial begin\n(?:    .*\n)*  end\n", re.M)
-_INITIAL_REGISTER = re.compile(r"^(  reg .*?) *= \d+'[hd]\w+;$", re.M)
+_INITIAL_REGISTER = re.compile(r"^(  reg .*?) *= \d+'[hd]\w+(?=;$)|^  \(\* init = .*\n", re.M)
 _ESCAPED = re.compile(r"\\(\S+) ")
 
 
@@ -74,4 +74,4 @@ def to_verilog(
     text = _convert(component, name, export)
     text += "".join(_convert(make(), macro, None) for macro, make in sorted(export.macros.items()))
     text = _INITIAL_MEMORY.sub("", _ESCAPED.sub(_plain, text))
-    return text if initial else _INITIAL_REGISTER.sub(r"\1;", text)
+    return text if initial else _INITIAL_REGISTER.sub(r"\1", text)

@@ -71,7 +71,10 @@ def traced_verilog(config: Config) -> str:
 
 
 def _compile(folder: Path, includes: list[str], *arguments: str | Path) -> None:
-    (folder / "unit.cpp").write_text("".join(f'#include "{name}"\n' for name in includes))
+    once = [name for name in includes if "__Slow" in name]  # Verilator's start-up code
+    lines = [f'#include "{name}"' for name in includes if name not in once]
+    lines += ['#pragma GCC optimize("O0")', *(f'#include "{name}"' for name in once)]
+    (folder / "unit.cpp").write_text("\n".join(lines) + "\n")
     headers = Path(str(tools.verilator_root())) / "include"
     paths = [f"-I{path}" for path in (".", headers, headers / "vltstd")]
     tools.run([str(tools.compiler()), *FLAGS, *paths, "unit.cpp", *arguments], folder, "c++.log")
@@ -108,7 +111,8 @@ def library(
 ) -> Path:
     """The compiled core for `config`, or that of other `verilog` with the same ports.
 
-    The trace ports may be left out. `coverage` names Verilator's kinds: `line`, `toggle`.
+    The trace ports may be left out. `coverage` names Verilator's kinds: `line`, `toggle`. Such a
+    build cannot save its state.
     """
     if not can_compile():
         raise tools.ToolError("simulating the Verilog needs a C++ compiler and Verilator")
@@ -120,16 +124,16 @@ def library(
         (folder / "shell.v").write_text(shell.verilog(ports))
         (folder / "wiring.h").write_text(_wiring_header(ports))
         shutil.copy(HARNESS, folder)
-        options = ["--cc", "--savable", "-O3", "-Wno-fatal", "-Wno-lint", "--Mdir", "."]
+        options = ["--cc", "-O3", "-Wno-fatal", "-Wno-lint", "--Mdir", "."]
         options += ["--trace"] * waveform + [f"--coverage-{kind}" for kind in coverage]
-        options += ["--coverage-underscore"] * bool(coverage) + ["--inline-mult", "0"]
-        options += ["--prefix", "Vfallcore", "--top-module", "shell"]
+        options += ["--coverage-underscore" if coverage else "--savable"]
+        options += ["--inline-mult", "0", "--prefix", "Vfallcore", "--top-module", "shell"]
         tools.verilator([*options, "shell.v", "fallcore.v"], folder)
         _compile(
             folder,
             sorted(path.name for path in folder.glob("*.cpp")),
             *(f"-DVM_TRACE={waveform:d}", f"-DVM_COVERAGE={bool(coverage):d}"),
-            "-O0" if waveform or coverage else "-O2",
+            "-O0" if waveform else "-Og" if coverage else "-O2",
             *("-shared", "-pthread", _runtime(), "-o", "core.so"),
         )
 

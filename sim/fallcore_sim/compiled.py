@@ -6,7 +6,7 @@ import re
 import tempfile
 import weakref
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,15 @@ _RUN: list[Any] = [
     _COUNT,
     _POINTER,
 ]
+
+
+class Point(NamedTuple):
+    """Something that Verilator counts: a `line` or `branch` that ran, or a bit's `toggle`."""
+
+    kind: str
+    instance: str
+    line: int
+    name: str
 
 
 class Compiled:
@@ -79,13 +88,17 @@ class Compiled:
             path.write_bytes(state)
             self._code.harness_restore(self._alive(), os.fsencode(path))
 
-    def coverage(self) -> dict[str, int]:
+    def coverage(self) -> dict[Point, int]:
         """Each coverage point's count since the last call, from a library built with `coverage`."""
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "coverage.dat"
             self._code.harness_coverage(self._alive(), os.fsencode(path))
             points = re.findall(r"^C '(.*)' (\d+)$", path.read_text(), re.M)
-        return {point: int(count) for point, count in points}
+        counts = {}
+        for key, count in points:
+            found = dict(item.split("\x02") for item in key.split("\x01")[1:])
+            counts[Point(found["t"], found["h"], int(found["l"]), found["o"])] = int(count)
+        return counts
 
     def choose_mutant(self, number: int) -> None:
         """Switch on one fault of a design that has a `mutant` port; 0 is none."""

@@ -128,6 +128,13 @@ int64_t harness_run(Harness* h, int64_t cycle, int64_t count, const uint8_t* inp
 
 const int64_t* harness_log(Harness* h) { return h->log.data(); }
 
+#if VM_COVERAGE
+// Writes the counts since the last call.
+void harness_coverage(Harness* h, const char* path) {
+    h->context.coveragep()->write(path);
+    h->context.coveragep()->zero();
+}
+#else
 void harness_save(Harness* h, const char* path) {
     VerilatedSave file;
     file.open(path);
@@ -138,13 +145,6 @@ void harness_restore(Harness* h, const char* path) {
     VerilatedRestore file;
     file.open(path);
     file >> h->core;
-}
-
-#if VM_COVERAGE
-// Writes the counts since the last call.
-void harness_coverage(Harness* h, const char* path) {
-    h->context.coveragep()->write(path);
-    h->context.coveragep()->zero();
 }
 #endif
 

@@ -1,0 +1,1 @@
+"""Resource counts, timing and energy from the open tools."""

@@ -1,0 +1,156 @@
+"""The parts of a Liberty cell library that area and energy need, in pF, ns, pJ and nW."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from fallcore_golden.errors import FallcoreError
+
+OSU018 = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
+"""Where Debian's qflow-tech-osu018 puts its 0.18 µm library."""
+
+_SKIPPED = re.compile(r'("[^"]*")|/\*.*?\*/|//[^\n]*', re.S)
+_STATEMENT = re.compile(
+    r'(\w+)\s*(?::\s*("[^"]*"|[^;\n]*)|\(((?:"[^"]*"|[^)"])*)\)\s*(\{)?)|(\})', re.S
+)
+_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+
+
+@dataclass
+class Group:
+    """`kind (name) { ... }`."""
+
+    kind: str
+    name: str
+    values: dict[str, str] = field(default_factory=dict)
+    groups: list["Group"] = field(default_factory=list)
+
+    def each(self, *kinds: str) -> Iterator["Group"]:
+        return (group for group in self.groups if group.kind in kinds)
+
+    def number(self, name: str, default: float = 0.0) -> float:
+        return float(self.values.get(name, default))
+
+    def pins(self, direction: str) -> list["Group"]:
+        return [pin for pin in self.each("pin") if pin.values.get("direction") == direction]
+
+
+def _parse(text: str) -> Group:
+    open_groups = [Group("", "")]
+    text = _SKIPPED.sub(lambda found: found[1] or "", text).replace("\\\n", "")
+    for name, simple, arguments, opens, closes in _STATEMENT.findall(text):
+        value = (simple or arguments).replace('"', "").strip()
+        if opens:
+            open_groups[-1].groups.append(group := Group(name, value))
+            open_groups.append(group)
+        elif not closes:
+            open_groups[-1].values[name] = value
+        elif len(open_groups) > 1:
+            open_groups.pop()
+    libraries = list(open_groups[0].each("library"))
+    if len(open_groups) > 1 or not libraries:
+        raise ValueError("it is cut short" if libraries else "it has no library group")
+    return libraries[0]
+
+
+def _numbers(text: str) -> np.ndarray:
+    return np.array(text.replace(",", " ").split(), float)
+
+
+def _is_nand2(cell: Group) -> bool:
+    inputs, outputs = cell.pins("input"), cell.pins("output")
+    if len(inputs) != 2 or len(outputs) != 1:
+        return False
+    a, b = sorted(pin.name for pin in inputs)
+    function = re.sub(r"\s", "", outputs[0].values.get("function", ""))
+    forms = (r"\(?!\({}[&*]?{}\)\)?", r"\(?\(?!{}\)?[|+]\(?!{}\)?\)?", r"\(?\({}[&*]?{}\)'\)?")
+    return any(re.fullmatch(f.format(*pair), function) for f in forms for pair in ((a, b), (b, a)))
+
+
+class Library:
+    """A Liberty file, by default Debian's osu018."""
+
+    def __init__(self, path: str | Path | None = None) -> None:
+        if path is None and not OSU018.exists():
+            raise FallcoreError("name a cell library with --liberty, or install qflow-tech-osu018")
+        self.path = Path(path or OSU018)
+        try:
+            self._root = root = _parse(self.path.read_text(errors="replace"))
+            self.name = root.name
+            self.cells = {cell.name: cell for cell in root.each("cell")}
+            self.volts = root.number("nom_voltage") * self._unit("voltage_unit", "1V")
+            self._pf = self._unit("capacitive_load_unit", "1,pf") * 1e12
+            self._ns = self._unit("time_unit", "1ns") * 1e9
+            self._nw = self._unit("leakage_power_unit", "1nW") * 1e9
+            areas = [cell.number("area") for cell in self.cells.values() if _is_nand2(cell)]
+            if not any(areas):
+                raise ValueError("it has no two-input NAND with an area")
+            self.nand2_area = min(filter(None, areas))
+        except OSError as error:
+            raise FallcoreError(f"{self.path}: {error.strerror}") from error
+        except ValueError as error:
+            raise FallcoreError(f"{self.path} is not a usable Liberty file: {error}") from error
+
+    def _unit(self, name: str, default: str) -> float:
+        text = self._root.values.get(name, default)
+        found = re.fullmatch(r"([\d.]+)[\s,]*([munpf]?)[vsfw]", text.lower())
+        if not found:
+            raise ValueError(f"its {name} is {text!r}")
+        return float(found[1]) * _PREFIXES[found[2]]
+
+    def of_kind(self, kind: str) -> list[Group]:
+        """The cells with an `ff` or a `latch` group."""
+        return [cell for cell in self.cells.values() if any(cell.each(kind))]
+
+    def gates(self, cell: str) -> float:
+        """Area in NAND2 equivalents. A latch without an area, as in osu018, counts as a flip-flop."""
+        area = self.cells[cell].number("area")
+        if not area and any(self.cells[cell].each("latch")):
+            area = min(filter(None, (ff.number("area") for ff in self.of_kind("ff"))))
+        return area / self.nand2_area
+
+    def leakage_nw(self, cell: str) -> float:
+        default = self._root.number("default_cell_leakage_power")
+        return self.cells[cell].number("cell_leakage_power", default) * self._nw
+
+    def capacitance_pf(self, pin: Group) -> float:
+        return pin.number("capacitance") * self._pf
+
+    def transition_ns(self, pin: Group, load_pf: np.ndarray, slew_ns: np.ndarray) -> np.ndarray:
+        """An output's edge time: the mean over its arcs and both directions."""
+        tables = ("timing", "rise_transition", "fall_transition")
+        return self._mean(pin, *tables, load_pf, slew_ns) * self._ns
+
+    def internal_pj(self, pin: Group, load_pf: np.ndarray, slew_ns: np.ndarray) -> np.ndarray:
+        """What one edge of a pin uses inside its cell: the mean over arcs and both directions."""
+        tables = ("internal_power", "rise_power", "fall_power")
+        unit = self._pf * self._unit("voltage_unit", "1V") ** 2
+        return self._mean(pin, *tables, load_pf, slew_ns) * unit
+
+    @cached_property
+    def _templates(self) -> dict[str, Group]:
+        return {t.name: t for t in self._root.each("lu_table_template", "power_lut_template")}
+
+    def _mean(
+        self, pin: Group, kind: str, rise: str, fall: str, load: np.ndarray, slew: np.ndarray
+    ) -> np.ndarray:
+        tables = [table for arc in pin.each(kind) for table in arc.each(rise, fall, "power")]
+        values = [self._look_up(table, load / self._pf, slew / self._ns) for table in tables]
+        return np.mean(values, axis=0) if values else np.zeros_like(load)
+
+    def _look_up(self, table: Group, load: np.ndarray, slew: np.ndarray) -> np.ndarray:
+        """Linear between a table's points and above them; below them, the first holds."""
+        known = self._templates.get(table.name, table).values | table.values
+        weights = np.ones((len(load), 1))
+        for axis in (1, 2, 3):
+            points = _numbers(known.get(f"index_{axis}", ""))
+            if len(points) > 1:
+                at = load if "capacitance" in known[f"variable_{axis}"] else slew
+                shares = make_interp_spline(points, np.eye(len(points)), k=1)(at.clip(points[0]))
+                weights = (weights[:, :, None] * shares[:, None, :]).reshape(len(load), -1)
+        return weights @ _numbers(known["values"])
