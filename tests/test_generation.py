@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 from amaranth.lib import wiring
 
-from fallcore import bitstream, generation
+from fallcore import generation
 from fallcore.cli import main
+from fallcore.synthesis import bitstream
 from fallcore_golden.config import Config
 from fallcore_golden.front_ends import FRONT_ENDS, FrontEnd
 from fallcore_golden.profile import Profile

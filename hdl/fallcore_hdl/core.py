@@ -25,6 +25,10 @@ from .ticks import Ticks
 from .vote import Vote
 
 TRACED = tuple(probe for probe in Probe if probe not in PINS)
+BLOCKS = (
+    *("queue", "filters", "features", "svm", "vote", "frames", "history", "store", "ticks"),
+    *("scheduler", "profile", "spi_target", "registers"),
+)
 
 
 class Core(wiring.Component):
@@ -71,7 +75,7 @@ class Core(wiring.Component):
     @property
     def blocks(self) -> dict[str, wiring.Component]:
         """The blocks, by the names that their Verilog modules end in."""
-        return {k: v for k, v in vars(self).items() if isinstance(v, wiring.Component)}
+        return {name: getattr(self, name) for name in BLOCKS}
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

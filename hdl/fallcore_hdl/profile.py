@@ -121,13 +121,14 @@ class ProfileBanks(wiring.Component):
             m.d.sync += crc.eq(crc << 1 ^ Mux(crc[-1] ^ incoming, PROFILE_POLYNOMIAL, 0))
         with m.If(read):
             m.d.sync += bit.eq(bit + 1)
-            with m.If(bit.all() | (phase == Phase.LATCH)):
-                m.d.sync += address.eq(address + 1)
             m.d.sync += ending.eq(bit.all() & (address == last))
 
         restart = Signal()
+        first = Signal.like(address)
+        with m.If(restart | read & (bit.all() | (phase == Phase.LATCH))):
+            m.d.sync += address.eq(address + 1 & ~restart.replicate(len(address)) | first)
         with m.If(restart):
-            m.d.sync += [address.eq(0), bit.eq(0), crc.eq(crc.init)]
+            m.d.sync += [bit.eq(0), crc.eq(crc.init)]
             m.d.sync += [fetched.eq(0), ending.eq(0), passed.eq(0)]
 
         def begin(next_phase: Phase) -> None:
@@ -151,7 +152,7 @@ class ProfileBanks(wiring.Component):
                     begin(Phase.SCRUB)
                 with m.Elif(passed):
                     begin(Phase.WAIT)
-                    m.d.sync += address.eq(last - 2)
+                    m.d.comb += first.eq(last - 2)
             with m.Case(Phase.WAIT):
                 with m.If(self.i.valid):
                     begin(Phase.SCRUB)

@@ -1,6 +1,6 @@
 """The register file, decoded from the declaration in `fallcore_golden.registers`."""
 
-from amaranth import Module, Signal, Value
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -93,9 +93,9 @@ class Registers(wiring.Component):
         status = Signal.like(self.status)
         m.d.comb += [events.eq(self.events), events.reset.eq(0), events.cancelled.eq(pressed)]
         m.d.comb += [status.eq(self.status), status.alarm.eq(self.alarm)]
-        m.d.sync += flags.eq(flags | events.as_value())
-        with m.If(self._written(Register.FLAGS)):
-            m.d.sync += flags.eq(flags & ~value | events.as_value())
+        clearing = self._written(Register.FLAGS)
+        with m.If(clearing | events.as_value().any()):
+            m.d.sync += flags.eq(flags & ~Mux(clearing, value, 0) | events.as_value())
         with m.If(self._written(Register.IRQ_MASK)):
             m.d.sync += mask.eq(value)
         m.d.sync += self.irq.eq((flags & mask).any() | mask[Flag.FALL] & status.record_ready)

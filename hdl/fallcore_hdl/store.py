@@ -102,7 +102,8 @@ class Store(wiring.Component):
             self.overflow.eq(self.i.valid & self.full),
             self.i.ready.eq(self.overflow | offset.all()),
         ]
-        m.d.sync += offset.eq(self.history.index)
+        with m.If(copying):
+            m.d.sync += offset.eq(self.history.index)
         with m.If(begin):
             m.d.sync += copying.eq(1)
         with m.If(offset.all()):

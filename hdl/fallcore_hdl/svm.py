@@ -177,14 +177,12 @@ class Svm(wiring.Component):
         steps = 1 << config.kernel_bits
         table = [round(2 ** (KERNEL_FRACTION - (i + 0.5) / steps)) for i in range(steps)]
         measuring, weighing = ((step == s) & ~far for s in (Step.COORDINATE, Step.WEIGHT))
-        # The table, and the multiplier, see zeros whenever their result is not wanted.
-        settled = distance.shape()(Mux(weighing, distance, 0))
-        kernel = look_up(table, KERNEL_FRACTION, settled.fraction[-config.kernel_bits :])
-        kernel >>= settled.whole
+        kernel = look_up(table, KERNEL_FRACTION, distance.fraction[-config.kernel_bits :])
+        kernel >>= distance.whole
 
         left = Signal(WORD)
         right = Signal(WORD)
-        product = left * right
+        product = left * right  # of zeros, whenever it is not wanted
         with m.Switch(step):
             with m.Case(Step.OFFSET, Step.BIAS):  # times one, which spares the score a multiplexer
                 m.d.comb += [left.eq(1 << KERNEL_FRACTION), right.eq(port.word)]

@@ -19,8 +19,9 @@ from fallcore_hdl.chip import Chip
 from fallcore_hdl.core import Core
 from fallcore_hdl.verilog import to_verilog
 
-from . import STARTER_PROFILE, bitstream
+from . import STARTER_PROFILE
 from .rendering import render
+from .synthesis import bitstream
 
 _BOARDS = {board.name: board for board in (xupv5.BOARD, icebreaker.BOARD, arty.BOARD)}
 BOARDS = tuple(_BOARDS)

@@ -5,6 +5,7 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
+from fallcore_golden import mpu6050
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.presets import DEFAULT_PRESET, PRESETS
@@ -32,8 +33,11 @@ def _config_in(path: str) -> Config:
     return Profile.load(path).config
 
 
-def config_from(args: argparse.Namespace) -> Config:
+def config_from(args: argparse.Namespace, front_end: str | None = None) -> Config:
+    """With the I²C front end, the sample rate is the MPU-6050's unless the user chose one."""
     values = asdict(_config_in(args.like) if args.like else Config(args.preset or DEFAULT_PRESET))
+    if front_end == "i2c" and not args.like:
+        values["sample_rate_hz"] = mpu6050.DEFAULT_RATE_HZ
     for setting in args.set:
         name, equals, value = setting.partition("=")
         if not equals:

@@ -1,17 +1,15 @@
 """`fallcore generate`."""
 
 import argparse
-from dataclasses import replace
 from typing import Any
 
-from fallcore_golden import mpu6050
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.front_ends import FRONT_ENDS, FrontEnd
 from fallcore_hdl import icebreaker
 
-from .. import bitstream
 from ..console import note, print_json
 from ..generation import BOARDS, find_board, generate
+from ..synthesis import bitstream
 from ._config import add_config_options, config_from, whole_number
 
 
@@ -41,12 +39,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     front_end = FrontEnd(args.front_end or "stream", args.baud, args.axes, args.i2c_address)
-    config, board = config_from(args), find_board(args.board) if args.board else None
+    config = config_from(args, front_end.name)
+    board = find_board(args.board) if args.board else None
     if args.build and board is not icebreaker.BOARD:
         raise FallcoreError("--build needs --board icebreaker; for the others, run build.sh")
-    rate_chosen = args.like or any(item.startswith("sample_rate_hz=") for item in args.set)
-    if front_end.name == "i2c" and not rate_chosen:
-        config = replace(config, sample_rate_hz=mpu6050.DEFAULT_RATE_HZ)
     chosen = front_end if args.front_end else None
     files = list(map(str, generate(config, args.output, args.board, args.clock, chosen)))
     result: dict[str, Any] = {

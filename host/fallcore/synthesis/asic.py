@@ -1,86 +1,84 @@
-"""The core mapped to a cell library, with clock gates, and with its memories left as macros."""
+"""Area and energy in a cell library, as one report."""
 
-import json
-import re
-import shutil
-from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from fallcore_golden.config import Config
-from fallcore_hdl.core import Core
-from fallcore_hdl.verilog import to_verilog
-from fallcore_sim import tools
+from fallcore_golden.errors import FallcoreError
+from fallcore_golden.files import write_atomic
+from fallcore_golden.formats import Ints
+from fallcore_golden.profile import Profile
+from fallcore_sim import build, tools
+from fallcore_sim.resources import Resources
 
-from ..rendering import render
+from ..console import note
+from . import energy
 from .liberty import Library
+from .netlist import Netlist, map_to_cells
 
 PREDICTOR = ("features", "svm", "vote")
 """The blocks that answer to the paper's "7 features + prediction"."""
-_MEMORY = re.compile(r"fallcore_ram_\w+_(\d+)x(\d+)")
 
 
 @dataclass(frozen=True)
-class Cell:
-    block: str
-    kind: str
-    pins: dict[str, int | str]
-    """The net on each one-bit pin: a number, or a constant's digit."""
+class Workload:
+    """What the chip does while its energy is estimated."""
+
+    profile: Profile
+    samples: Ints
+    source: str
 
 
-@dataclass(frozen=True)
-class Netlist:
-    config: Config
-    library: Library
-    cells: list[Cell]
-    nets: dict[str, int | str]
-    """The net of each wire, or bit of a port, in `verilog`."""
-    verilog: str
-    memories: str
-    """Behavioural Verilog of the memory modules that `verilog` instantiates."""
-    models: str
-    """Verilog of the library's cells, from their Liberty functions."""
-
-    def simulated(self) -> str:
-        """All that a simulator needs. Only the netlist's own wires count for coverage."""
-        return f"{self.verilog}/* verilator coverage_off */\n{self.memories}{self.models}"
-
-    def area(self) -> dict[str, dict[str, int]]:
-        """NAND2 equivalents, flip-flops and memory bits of each block."""
-        flip_flops = {cell.name for cell in self.library.of_kind("ff")}
-        sums: dict[str, dict[str, float]] = defaultdict(
-            lambda: {"gates": 0, "flip_flops": 0, "memory_bits": 0}
+def summarise(netlist: Netlist, workload: Workload | None = None) -> Resources:
+    """Area by block, and with a `workload` its energy."""
+    blocks: dict[str, dict[str, Any]] = netlist.area()
+    gates, bits = (sum(blocks[b][kind] for b in PREDICTOR) for kind in ("gates", "memory_bits"))
+    details: dict[str, Any] = {"library": netlist.library.name}
+    details |= {"predictor_gates": gates, "predictor_memory_bits": bits}
+    remarks = [
+        f"gates are NAND2 equivalents in {netlist.library.name}, before placement and buffering",
+        f"features and predictor: {gates} gates and {bits} memory bits",
+    ]
+    if workload:
+        used = energy.estimate(netlist, workload.profile, workload.samples)
+        for name, row in blocks.items():
+            row["nj_per_100ms"] = round(used.period_nj[name], 1)
+        one, period = (
+            round(sum(nj[block] for block in PREDICTOR), 1)
+            for nj in (used.prediction_nj, used.period_nj)
         )
-        for (block, kind), number in Counter((c.block, c.kind) for c in self.cells).items():
-            if shape := _MEMORY.fullmatch(kind):
-                sums[block]["memory_bits"] += number * int(shape[1]) * int(shape[2])
-            else:
-                sums[block]["gates"] += number * self.library.gates(kind)
-                sums[block]["flip_flops"] += number * (kind in flip_flops)
-        return {block: {k: round(v) for k, v in row.items()} for block, row in sorted(sums.items())}
+        vectors = len(workload.profile.predictor.vectors)
+        details |= {"energy_nj": one, "predictor_nj_per_100ms": period, "vectors": vectors}
+        details |= {"energy_clock_hz": used.clock_hz, "energy_recording": workload.source}
+        details |= {"energy_leaves_out": energy.LEFT_OUT}
+        remarks += [
+            f"they use {one} nJ for one prediction, and {period} nJ in each 100 ms",
+            f"estimated at {used.clock_hz} Hz with {vectors} vectors on {workload.source}",
+            f"the estimate leaves out {energy.LEFT_OUT}",
+        ]
+    kinds = blocks[PREDICTOR[0]]
+    total = {kind: round(sum(row[kind] for row in blocks.values()), 1) for kind in kinds}
+    return Resources(netlist.config, total, blocks, "asic", details, remarks)
 
 
-def map_to_cells(config: Config, library: Library, folder: Path) -> Netlist:
-    """Run Yosys in `folder`. Blocks are mapped apart, so their areas add up to the chip's."""
-    core = Core(config)
-    (folder / "fallcore.v").write_text(to_verilog(core))
-    for name in ("clock_gate.v", "ripple.v"):
-        (folder / name).write_text(render(name))
-    shutil.copy(library.path, folder / "cells.lib")
-    script = render("asic.ys", blocks=core.blocks, gated=bool(library.of_kind("latch")))
-    tools.yosys(script, folder, "asic")
-    top = json.loads((folder / "netlist.json").read_text())["modules"]["fallcore"]
-    cells = []
-    for name, cell in top["cells"].items():
-        if cell["type"] not in library.cells and not _MEMORY.fullmatch(cell["type"]):
-            raise tools.ToolError(f"{library.path} has no cell for Yosys's {cell['type']}")
-        block = name.partition(".")[0]
-        pins = {pin: bits[0] for pin, bits in cell["connections"].items() if len(bits) == 1}
-        cells.append(Cell(block if block in core.blocks else "wiring", cell["type"], pins))
-    nets = {
-        f"{name}[{index}]" if len(wire["bits"]) > 1 else name: bit
-        for name, wire in top["netnames"].items()
-        for index, bit in enumerate(wire["bits"])
-    }
-    texts = ((folder / f"{name}.v").read_text() for name in ("netlist", "memories", "models"))
-    return Netlist(config, library, cells, nets, *texts)
+def synthesise(
+    config: Config,
+    library: Library,
+    workload: Workload | None = None,
+    netlist_path: str | Path | None = None,
+) -> Resources:
+    """Map the core to `library` and `summarise` it. The netlist is kept at `netlist_path`."""
+    if workload:
+        if workload.profile.config.fingerprint != config.fingerprint:
+            raise FallcoreError("the profile is for another chip: choose that chip with --like")
+        if not build.can_compile():
+            raise FallcoreError("the energy estimate needs a C++ compiler; --no-energy skips it")
+        energy.check(library, len(workload.samples), config.sample_rate_hz)
+    with tools.scratch("synth") as folder:
+        netlist = map_to_cells(config, library, folder)
+    if netlist_path:
+        write_atomic(netlist_path, netlist.verilog)
+    if workload:
+        note("simulating the netlist for its energy (a design's first run compiles it)")
+    return summarise(netlist, workload)

@@ -1,34 +1,38 @@
 """Energy from a netlist's switching and its library's tables."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from fallcore_golden.cycles import PINS
+from fallcore_golden import timing
+from fallcore_golden.chip import GoldenChip
+from fallcore_golden.cycles import PINS, Probe, Schedule
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import DECISION_RATE_HZ, Floats, Ints
 from fallcore_golden.profile import Profile
 from fallcore_sim import build
 from fallcore_sim.bench import Bench
+from fallcore_sim.compare import compare
 from fallcore_sim.compiled import Compiled
-from fallcore_sim.replay import replay_on
+from fallcore_sim.controller import Controller
 
-from .asic import Cell, Netlist
 from .liberty import Library
+from .netlist import Cell, Netlist
 
-WARM_UP_S = 1
-MEASURED_S = 4
+NEEDED_S = 5
 LEFT_OUT = "memories, wires, glitches, the clock's source and buffers, pads and the sensor"
 
 
 @dataclass(frozen=True)
 class Energy:
-    """Nanojoules in the tenth of a second that belongs to one prediction, by block."""
+    """Nanojoules by block, switching and leakage together, as means over the predictions."""
 
-    switching_nj: dict[str, float]
-    leakage_nj: dict[str, float]
+    prediction_nj: dict[str, float]
+    """From the start of the features to the score."""
+    period_nj: dict[str, float]
+    """The whole tenth of a second: that, the work on each sample, and the wait."""
     clock_hz: int
 
 
@@ -94,36 +98,59 @@ def simulator(netlist: Netlist) -> Compiled:
     return Compiled(build.library(netlist.config, netlist.simulated(), coverage=["toggle"]))
 
 
-def check_length(samples: int, rate_hz: int) -> None:
-    """Refuse a recording too short for `estimate`."""
-    if samples < (WARM_UP_S + MEASURED_S) * rate_hz:
+def check(library: Library, samples: int, rate_hz: int) -> None:
+    """Refuse what `estimate` cannot use."""
+    if samples < NEEDED_S * rate_hz:
         raise FallcoreError(
-            f"the energy estimate needs {WARM_UP_S + MEASURED_S} s of samples, "
-            f"and the recording has {samples / rate_hz:.1f} s"
+            f"the energy estimate needs {NEEDED_S} s of samples, not {samples / rate_hz:.1f} s"
         )
+    if not library.volts:
+        raise FallcoreError(f"{library.path} has no nom_voltage, which the energy estimate needs")
+
+
+def _mean_nj(netlist: Netlist, changes: Counter, seconds: float, count: int) -> dict[str, float]:
+    library = netlist.library
+    total = {k: pj / 1000 for k, pj in switching_pj(library, netlist.cells, changes).items()}
+    for cell in netlist.cells:
+        if cell.kind in library.cells:
+            total[cell.block] += library.leakage_nw(cell.kind) * seconds
+    return {block: nj / count for block, nj in total.items()}
 
 
 def estimate(netlist: Netlist, profile: Profile, samples: Ints) -> Energy:
-    """Play the start of `samples` through the netlist, which must give golden's alarms."""
-    config, library, engine = netlist.config, netlist.library, simulator(netlist)
-    rate = config.sample_rate_hz
-    check_length(len(samples), rate)
-    if not library.volts:
-        raise FallcoreError(f"{library.path} has no nom_voltage, which the energy estimate needs")
-    changes: dict[int | str, int] = {}
+    """Play the start of `samples` through the netlist, whose alarms must be golden's.
 
-    def chunks() -> Iterator[Ints]:
-        yield samples[: WARM_UP_S * rate]
-        engine.coverage()
-        yield samples[WARM_UP_S * rate :][: MEASURED_S * rate]
-        changes.update(edges(netlist, engine))
-
+    The first second fills the windows and is not counted.
+    """
+    config, rate = netlist.config, netlist.config.sample_rate_hz
+    check(netlist.library, len(samples), rate)
+    samples, engine = samples[: NEEDED_S * rate], simulator(netlist)
+    predicting: Counter = Counter()
+    between: Counter = Counter()
     with Bench(config, engine=engine) as bench:
-        replay_on(bench, profile, chunks(), PINS)
-    leakage: dict[str, float] = defaultdict(float)
-    for cell in netlist.cells:
-        if cell.kind in library.cells:
-            leakage[cell.block] += library.leakage_nw(cell.kind) / DECISION_RATE_HZ
-    predictions = MEASURED_S * DECISION_RATE_HZ
-    used = switching_pj(library, netlist.cells, changes)
-    return Energy({k: pj / 1000 / predictions for k, pj in used.items()}, leakage, bench.clock_hz)
+        host = Controller(bench.transfer)
+        host.load(profile)
+        host.take_flags()
+        bench.observations()
+        trace = GoldenChip(config, profile).feed(samples)
+        expected = Schedule(config).place(trace, bench.queue(samples))
+        # Each prediction ends with its score. The confirmer's scores follow the FRAMES probe.
+        scores = expected[Probe.SVM].cycles
+        confirming = np.searchsorted(scores, expected[Probe.FRAMES].cycles[trace.candidates])
+        ends = np.delete(scores, confirming if profile.confirmer else []) + 1
+        ends = ends[DECISION_RATE_HZ - 1 :]
+        length = int(timing.model_cycles(config, 0, len(profile.predictor.vectors))) + 1
+        bench.run(int(ends[0]) - bench.cycle)
+        engine.coverage()
+        for end in ends[1:].tolist():
+            for until, changes in ((end - length, between), (end, predicting)):
+                bench.run(until - bench.cycle)
+                changes.update(edges(netlist, engine))
+        bench.drain()
+        compare({pin: expected[pin] for pin in PINS}, bench.observations())
+    count, clock_hz = len(ends) - 1, bench.clock_hz
+    return Energy(
+        _mean_nj(netlist, predicting, count * length / clock_hz, count),
+        _mean_nj(netlist, predicting + between, int(ends[-1] - ends[0]) / clock_hz, count),
+        clock_hz,
+    )

@@ -108,7 +108,7 @@ class Library:
         return [cell for cell in self.cells.values() if any(cell.each(kind))]
 
     def gates(self, cell: str) -> float:
-        """Area in NAND2 equivalents. A latch without an area, as in osu018, counts as a flip-flop."""
+        """In NAND2 equivalents. A latch with no area, as in osu018, counts as a flip-flop."""
         area = self.cells[cell].number("area")
         if not area and any(self.cells[cell].each("latch")):
             area = min(filter(None, (ff.number("area") for ff in self.of_kind("ff"))))

@@ -1,6 +1,7 @@
 """The iCEBreaker's bitstream, from the open tools."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +14,9 @@ _TOP = BOARD.top
 BITSTREAM = f"{_TOP}.bin"
 MULTIPLIER_NS = 10
 """Assumed, from a DSP block's inputs to its product."""
+SYNTH = "synth_ice40 -dsp -spram"
 STEPS = {
-    "yosys": [
-        "-p",
-        f"read_verilog {_TOP}.v; synth_ice40 -dsp -spram -top {_TOP} -json {_TOP}.json",
-    ],
+    "yosys": ["-p", f"read_verilog {_TOP}.v; {SYNTH} -top {_TOP} -json {_TOP}.json"],
     "nextpnr-ice40": [
         *("--up5k", "--package", "sg48", "--freq", f"{BOARD.clock_hz / 1e6:g}", "--seed", "1"),
         *("--json", f"{_TOP}.json", "--pcf", "icebreaker.pcf"),
@@ -50,22 +49,33 @@ def fmax_mhz(report: Mapping[str, Any]) -> float:
     return min(*rates, 1000 / (sum(halves) + MULTIPLIER_NS))
 
 
+def _run(tool: str, folder: Path, *options: str) -> None:
+    tools.run([f"yowasp-{tool}", *STEPS[tool], *options], folder, f"{tool}.log")
+
+
+def place_and_route(folder: Path, *options: str) -> dict[str, Any]:
+    """Run Yosys, then nextpnr with `options`, on what `generate` wrote. Return nextpnr's report."""
+    _run("yosys", folder, *tools.yosys_logging("yosys"))
+    _run("nextpnr-ice40", folder, *options)
+    return json.loads((folder / "report.json").read_text())
+
+
+def cells(folder: Path) -> Counter[str]:
+    """How many cells of each kind Yosys gave to nextpnr."""
+    top = json.loads((folder / f"{_TOP}.json").read_text())["modules"][_TOP]
+    return Counter(cell["type"] for cell in top["cells"].values())
+
+
 def build(folder: str | Path) -> Bitstream:
     """Build what `generate` wrote for the iCEBreaker. A failure leaves no bitstream, old or new."""
     folder = Path(folder)
-
-    def run(tool: str) -> None:
-        tools.run([f"yowasp-{tool}", *STEPS[tool]], folder, f"{tool}.log")
-
     (folder / BITSTREAM).unlink(missing_ok=True)
-    run("yosys")
-    run("nextpnr-ice40")
-    report = json.loads((folder / "report.json").read_text())
-    fmax, cells = fmax_mhz(report), report["utilization"]["ICESTORM_LC"]["used"]
+    report = place_and_route(folder)
+    fmax, used = fmax_mhz(report), report["utilization"]["ICESTORM_LC"]["used"]
     if fmax * 1e6 < BOARD.clock_hz:
         raise tools.ToolError(
             f"timing is not met: paths through the multipliers may allow only {fmax:.2f} MHz; "
             f"the log is {folder / 'nextpnr-ice40.log'}"
         )
-    run("icepack")
-    return Bitstream(folder / BITSTREAM, round(fmax, 2), cells)
+    _run("icepack", folder)
+    return Bitstream(folder / BITSTREAM, round(fmax, 2), used)
