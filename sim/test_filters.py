@@ -34,4 +34,4 @@ def test_a_mismatch_names_block_cycle_and_values_and_leaves_a_waveform(tmp_path)
     message = r"filters: .*golden 4064 at cycle 26, RTL 4080 at cycle 26.*filters\.vcd"
     with pytest.raises(MismatchError, match=message):
         check(tmp_path, Config(), Config(highpass_shift=7), samples, 0)
-    assert "level" in (tmp_path / "filters.vcd").read_text()
+    assert "inverse" in (tmp_path / "filters.vcd").read_text()

@@ -47,7 +47,7 @@ def _sources_digest() -> str:
     return digest.hexdigest()
 
 
-def _cached(key: str, product: str, make: Callable[[Path], object]) -> Path:
+def cached(key: str, product: str, make: Callable[[Path], object]) -> Path:
     """Have `make` write `product` in a scratch folder, unless that has been done for `key`."""
     target = tools.cache_dir() / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}-{product}"
     with FileLock(f"{target}.lock"):
@@ -67,10 +67,11 @@ def traced_verilog(config: Config) -> str:
     def make(folder: Path) -> None:
         (folder / "fallcore.v").write_text(to_verilog(Core(config, trace=True)))
 
-    return _cached(f"{_sources_digest()} {config}", "fallcore.v", make).read_text()
+    return cached(f"{_sources_digest()} {config}", "fallcore.v", make).read_text()
 
 
-def _compile(folder: Path, includes: list[str], *arguments: str | Path) -> None:
+def compile_unit(folder: Path, includes: list[str], *arguments: str | Path) -> None:
+    """Compile `includes` as one unit, against Verilator's headers."""
     once = [name for name in includes if "__Slow" in name]  # Verilator's start-up code
     lines = [f'#include "{name}"' for name in includes if name not in once]
     lines += ['#pragma GCC optimize("O0")', *(f'#include "{name}"' for name in once)]
@@ -80,12 +81,13 @@ def _compile(folder: Path, includes: list[str], *arguments: str | Path) -> None:
     tools.run([str(tools.compiler()), *FLAGS, *paths, "unit.cpp", *arguments], folder, "c++.log")
 
 
-def _runtime() -> Path:
+def runtime() -> Path:
+    """Verilator's own code, compiled once for all designs."""
     parts = [f"verilated{part}.cpp" for part in ("", "_threads", "_save", "_vcd_c", "_cov")]
-    return _cached(
+    return cached(
         f"{version('verilator')} {tools.compiler()} {FLAGS} {parts}",
         "runtime.o",
-        lambda folder: _compile(folder, parts, "-O1", "-c", "-o", "runtime.o"),
+        lambda folder: compile_unit(folder, parts, "-O1", "-c", "-o", "runtime.o"),
     )
 
 
@@ -126,17 +128,17 @@ def library(
         shutil.copy(HARNESS, folder)
         options = ["--cc", "-O3", "-Wno-fatal", "-Wno-lint", "--Mdir", "."]
         options += ["--trace"] * waveform + [f"--coverage-{kind}" for kind in coverage]
-        options += ["--coverage-underscore" if coverage else "--savable"]
+        options += ["--savable"] * (not coverage)
         options += ["--inline-mult", "0", "--prefix", "Vfallcore", "--top-module", "shell"]
         tools.verilator([*options, "shell.v", "fallcore.v"], folder)
-        _compile(
+        compile_unit(
             folder,
             sorted(path.name for path in folder.glob("*.cpp")),
             *(f"-DVM_TRACE={waveform:d}", f"-DVM_COVERAGE={bool(coverage):d}"),
             "-O0" if waveform else "-Og" if coverage else "-O2",
-            *("-shared", "-pthread", _runtime(), "-o", "core.so"),
+            *("-shared", "-pthread", runtime(), "-o", "core.so"),
         )
 
     recipe = [path.read_text() for path in (HARNESS, Path(__file__), Path(shell.__file__))]
-    key = [source, *recipe, _wiring_header(ports), str(_runtime()), str(waveform), *coverage]
-    return _cached("".join(key), "core.so", make)
+    key = [source, *recipe, _wiring_header(ports), str(runtime()), str(waveform), *coverage]
+    return cached("".join(key), "core.so", make)

@@ -21,7 +21,8 @@ def ports(verilog: str, top: str) -> dict[str, Port]:
     """The ports of a module that Yosys wrote."""
     body = verilog.split(f"module {top}(")[1].split("endmodule")[0]
     found = re.findall(r"^\s*(input|output) (?:signed )?(?:\[(\d+):0\] )?(\w+);", body, re.M)
-    return {name: Port(direction, int(high or 0) + 1) for direction, high, name in found}
+    names = re.findall(r"\w+", body.partition(")")[0])  # a function has inputs too
+    return {name: Port(way, int(high or 0) + 1) for way, high, name in found if name in names}
 
 
 def verilog(core: dict[str, Port]) -> str:

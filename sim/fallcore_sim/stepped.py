@@ -1,7 +1,6 @@
 """Any exported Verilog, compiled, with models of the parts around it written in Python."""
 
 import ctypes
-import re
 import shutil
 import weakref
 from collections import defaultdict
@@ -12,7 +11,7 @@ import numpy as np
 
 from fallcore_golden.registers import SPI_CLOCK_RATIO
 
-from . import build, spi, tools
+from . import build, shell, spi, tools
 from .engine import Input
 
 HARNESS = Path(__file__).with_suffix(".cpp")
@@ -32,18 +31,11 @@ class Part:
         raise NotImplementedError
 
 
-def _ports(verilog: str, top: str) -> dict[str, str]:
-    """The direction of each port of `top`."""
-    body = verilog.split(f"module {top}(")[1].split("endmodule")[0]
-    found = re.findall(r"^\s*(input|output) (?:\[\d+:0\] )?(\w+);", body, re.M)
-    return {name: direction for direction, name in found}
-
-
 def _library(verilog: str, top: str, clock: str) -> Path:
-    ports = list(_ports(verilog, top).items())
+    ports = list(shell.ports(verilog, top).items())
     header = f"#define CLOCK {clock}\n"
     for kind in ("input", "output"):
-        entries = (f"X({name}, {n})" for n, (name, way) in enumerate(ports) if way == kind)
+        entries = (f"X({name}, {n})" for n, (name, p) in enumerate(ports) if p.direction == kind)
         header += f"#define {kind.upper()}S {' '.join(entries)}\n"
 
     def make(folder: Path) -> None:
@@ -53,13 +45,11 @@ def _library(verilog: str, top: str, clock: str) -> Path:
         options = ["--cc", "-O3", "-Wno-fatal", "-Wno-lint", "--Mdir", ".", "--prefix", "Vtop"]
         tools.verilator([*options, "--top-module", top, "top.v"], folder)
         sources = sorted(path.name for path in folder.glob("*.cpp"))
-        build._compile(
-            folder, sources, "-O1", "-shared", "-pthread", build._runtime(), "-o", "top.so"
+        build.compile_unit(
+            folder, sources, "-O1", "-shared", "-pthread", build.runtime(), "-o", "top.so"
         )
 
-    return build._cached(
-        f"{verilog}{header}{HARNESS.read_text()}{build._runtime()}", "top.so", make
-    )
+    return build.cached(f"{verilog}{header}{HARNESS.read_text()}{build.runtime()}", "top.so", make)
 
 
 class Stepped:
@@ -68,7 +58,7 @@ class Stepped:
     def __init__(self, verilog: str, top: str, clock_hz: int, clock: str = "clk") -> None:
         self.clock_hz, self.cycle = clock_hz, 0
         self.parts: list[Part] = []
-        self._places = {name: place for place, name in enumerate(_ports(verilog, top))}
+        self._places = {name: place for place, name in enumerate(shell.ports(verilog, top))}
         self._levels = (ctypes.c_uint64 * len(self._places))()
         code = ctypes.CDLL(str(_library(verilog, top, clock)))
         code.design_new.restype = pointer = ctypes.c_void_p

@@ -3,7 +3,7 @@
 from amaranth import Cat, Mux, Value
 
 from fallcore_hdl.core import Core
-from fallcore_hdl.microcode import Job
+from fallcore_hdl.microcode import Job, Repeat, Send, X
 from fallcore_hdl.scheduler import State
 from fallcore_hdl.svm import Step
 
@@ -59,6 +59,12 @@ def _in_step(c: Claims, block: Core) -> None:
     scoring = during(State.SETTLE) | judged
     idle, scaling = step == Step.IDLE.value, step.matches(Step.OFFSET.value, Step.GAIN.value)
     wanted, column = Mux(judged, models[-1].features, models[0].features), svm["column"]
+    steps = (step for routine in block.features.program.values() for step in routine.steps)
+    repeated = counter.matches(*(n for n, s in enumerate(steps) if s.repeat is not Repeat.ONCE))
+    control = sequencer.block.control
+    silent = (control.send == Send.NOTHING) & (control.x != X.INPUT)
+    c.holds("invariant: a loop", running & repeated & silent, sequencer["loop"] != 0)
+    c.holds("invariant: between routines", silent, ~sequencer["executing"])
     c.holds("invariant: the program", counter < start, running)
     c.holds("invariant: sending", block.features.busy, sending | block.frames.i.valid)
     c.holds("invariant: the engine rests", ~running, ~starting & ~scoring)

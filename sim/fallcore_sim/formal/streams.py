@@ -75,7 +75,12 @@ def filters(block: Filters) -> Claims:
     begun = 2 * c.inside["axis"] + c.inside["second_word"]
     c.holds("six words leave for each sample", owed + begun == block.o.valid)
     c.holds("a sample is taken only while it is offered", block.i.valid, block.i.ready)
-    c.never_wraps("the level never wraps", c.inside.wire("next_level"))
+    c.never_wraps("the level never wraps", c.inside.wire("next_inverse"))
+    for stage in range(3):
+        unused = c.inside["first_sample"] & (c.inside["axis"] <= stage)
+        c.holds(
+            f"invariant: level {stage} starts at zero", c.inside[f"inverse_{stage}"].all(), unused
+        )
     c.holds("invariant: the axis", (begun < WORDS_PER_SAMPLE) & (block.i.valid | (begun == 0)))
     return c
 

@@ -1,0 +1,1 @@
+"""How strong the suite is: the faults that it catches, and the Verilog that it exercises."""
