@@ -217,3 +217,26 @@ def test_real_exports(data_dir, name, rows, seconds, mean):
 def test_real_exports_that_are_refused(data_dir, name, cause):
     with pytest.raises(FallcoreError, match=cause):
         open_recording(data_dir / "exports" / name)
+
+
+@pytest.mark.parametrize(
+    ("names", "unit", "scale"),
+    [
+        ("gyroX (rad/s),gyroY (rad/s),gyroZ (rad/s),magX,magY,magZ", None, 1),
+        ("wx [deg/s],wy [deg/s],wz [deg/s],Bx,By,Bz", None, np.pi / 180),
+        ("gx,gy,gz,mx,my,mz", "deg/s", np.pi / 180),
+        ("gx,gy,gz,mx,my,mz", None, None),
+    ],
+)
+def test_a_gyroscope_and_a_magnetometer_are_read_when_asked_for(tmp_path, names, unit, scale):
+    rows = "".join(f"{n / 100},0,1,0,{n},2,3,40,50,60\n" for n in range(200))
+    (tmp_path / "imu.csv").write_text(f"time,ax,ay,az,{names}\n{rows}")
+    recording = open_recording(tmp_path / "imu.csv", ReadOptions(gyro_unit=unit))
+    assert np.allclose(recording.acceleration(50), [0, 1, 0])
+    assert np.allclose(recording.sensor("magnetometer").values, [40, 50, 60])
+    if scale is None:
+        with pytest.raises(FallcoreError, match=r"imu\.csv.*--gyro-unit"):
+            recording.sensor("gyroscope")
+        return
+    turning = recording.sensor("gyroscope")
+    assert turning.time_s[7] == 0.07 and np.allclose(turning.values[7] / scale, [7, 2, 3])

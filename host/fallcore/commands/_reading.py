@@ -7,7 +7,7 @@ from dataclasses import fields
 from ..console import note
 from ..recordings import ReadOptions, Trial, load_trials, summarise
 from ..recordings.clock import TIME_UNITS
-from ..recordings.columns import UNITS
+from ..recordings.columns import GYRO_UNITS, UNITS
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +20,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--time-unit", choices=TIME_UNITS)
     add("--axes", help="the file's axes that point left, up and forward, such as --axes=-y,x,z")
     add("--site", help="the body site; default: thigh or pocket")
+    add("--gyro-unit", choices=GYRO_UNITS, help="for a --method that uses a gyroscope")
     add("--member", metavar="NAME", help="the file in an archive, or the sheet in a workbook")
 
 

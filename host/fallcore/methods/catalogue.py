@@ -53,7 +53,7 @@ def setup_for(
     variant, sensors = variant or method.variants[0], []
     check_variant(method, variant)
     for sensor, needed in method.sensors(variant).items():
-        lacking = [t.recording.name for t in trials if getattr(t.recording, sensor) is None]
+        lacking = [t.recording.name for t in trials if not t.recording.has(sensor)]
         if lacking and needed:
             others = [v for v in method.variants if not any(method.sensors(v).values())]
             raise FallcoreError(

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import Floats
 
-from ..recordings import Recording, Series, axes, resample
+from ..recordings import Recording, axes, resample
 
 SHORTEST_S = 1.0
 
@@ -33,8 +33,7 @@ class Motion:
             raise FallcoreError(f"{recording.name} is under a second long, which is too short")
         further = {}
         for name in sensors:
-            series: Series | None = getattr(recording, name)
-            if series is None:
+            if (series := recording.sensor(name)) is None:
                 raise FallcoreError(f"{recording.name} has no {name}, which the model needs")
             try:
                 values = np.concatenate(list(resample.uniform(iter([series]), rate_hz)))

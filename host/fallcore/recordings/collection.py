@@ -48,7 +48,7 @@ def open_recording(
     """
     path = Path(path)
     known = datasets.recognise(path)
-    if not known or replace(options, site=None, axes=None) != DEFAULTS:
+    if not known or replace(options, site=None, axes=None, gyro_unit=None) != DEFAULTS:
         return general.read(path, options)
     with text.reading(path):
         site = datasets.choose_site(known[0], options.site, prefer)

@@ -1,4 +1,4 @@
-"""Which columns hold acceleration with gravity in it, and in what unit."""
+"""Which columns hold acceleration with gravity in it, or a further sensor, and in what unit."""
 
 import re
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from .table import Table, spaced
 GRAVITY = 9.80665
 UNITS = {"g": 1.0, "m/s2": GRAVITY, "mg": 1000.0}
 """What each reads for 1 g."""
+GYRO_UNITS = {"rad/s": 1.0, "deg/s": np.pi / 180}
 _UNIT_IN_NAME = {
     "m/s2": r"m\s*/\s*s(ec)?\s*(\^|\*\*)?\s*(2|²|/s|[^\x00-\x7f])|\bm\W?s\^?-?2\b|\bmps2\b",
     "mg": r"\bmg\b|\bmilli.?g",
@@ -26,6 +27,11 @@ _OTHER_SENSOR = re.compile(
 _GRAVITY_ALONE = re.compile(r"^(?!.*(incl|with|total)).*\bgrav")
 _LINEAR = re.compile(r"linear|\blin\b|user|without|\bfree\b")
 _ACCELERATION = re.compile(r"ac+el|\bacc|\bacl|\bg.?f(orce)?\b|^a$|m/s")
+_FURTHER = {
+    "gyroscope": re.compile(r"g[yi]r|angular|rotation ?rate|^[wg]\b(?! ?f)"),
+    "magnetometer": re.compile(r"magnet|\bmag\b|^[bm]\b"),
+}
+_NOT_FURTHER = re.compile(r"uncal|bias|ac+el|m/s|\(g\)")
 
 
 @dataclass(frozen=True)
@@ -165,6 +171,28 @@ def find(table: Table, options: ReadOptions, time: int | None) -> Acceleration:
                 f"it has several accelerometers ({', '.join(usable)}): give --site or --columns"
             )
     raise errors[0]
+
+
+def further_sensors(table: Table, options: ReadOptions, taken: list[int]) -> dict[str, list[int]]:
+    """The columns of the gyroscope and of the magnetometer, where the table has one of either."""
+    found, site = {}, site_pattern(options.site or "thigh")
+    named = {name: at for name, at in triples(table).items() if not set(at) & set(taken)}
+    for sensor, mark in _FURTHER.items():
+        own = [name for name in named if mark.search(name) and not _NOT_FURTHER.search(name)]
+        for narrower in (site, r"^r(ight)?\b"):
+            own = [name for name in own if re.search(narrower, name)] or own
+        if len(own) == 1:
+            found[sensor] = named[own[0]]
+    return found
+
+
+def radians_per_unit(name: str, options: ReadOptions) -> float:
+    """From a gyroscope column's name. A calm recording could be in either, so none is guessed."""
+    marks = {"rad/s": r"\brad|\brps", "deg/s": r"deg|dps|°"}
+    stated = next((unit for unit in marks if re.search(marks[unit], spaced(name))), None)
+    if (unit := options.gyro_unit or stated) not in GYRO_UNITS:
+        raise FallcoreError(f"the unit of {name!r} is unclear: give --gyro-unit rad/s or deg/s")
+    return GYRO_UNITS[unit]
 
 
 def site_pattern(sites: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -52,28 +53,39 @@ def read(path: Path, options: ReadOptions) -> Recording:
             table = replace(table, head=[r for r in table.head if r[only[0]].lower() == only[1]])
         timer, sensor = _understand(table, options)
     numeric_time = [timer.column] if timer.column is not None and timer.seconds else []
-    rows = Rows(table, sensor.columns + numeric_time, None if numeric_time else timer.column, only)
+    time_text = None if numeric_time else timer.column
+    rows = Rows(table, sensor.columns + numeric_time, time_text, only)
     warnings: list[str] = []
 
-    def chunks() -> Iterator[Series]:
+    def timed(reader: Rows) -> Iterator[Series]:
         written, count = clock.ClockText(), 0
+        for values, texts in reader.read(text.blocks(path, options.member)):
+            if timer.rate_hz:
+                time_s = np.arange(count, count + len(values)) / timer.rate_hz
+            else:
+                time_s = values[:, -1] * timer.seconds if timer.seconds else written.seconds(texts)
+            count += len(values)
+            yield Series(time_s, values)
+        if count < 2:
+            raise FallcoreError("it has fewer than two samples")
+
+    def further(name: str, at: list[int]) -> Series:
         with text.reading(path):
-            for values, texts in rows.read(text.blocks(path, options.member)):
-                if timer.rate_hz:
-                    time_s = np.arange(count, count + len(values)) / timer.rate_hz
-                else:
-                    time_s = (
-                        values[:, -1] * timer.seconds if timer.seconds else written.seconds(texts)
-                    )
-                count += len(values)
-                in_g = sensor.in_g(values[:, : len(sensor.columns)])
+            turning = name == "gyroscope"
+            scale = columns.radians_per_unit(table.names[at[0]], options) if turning else 1
+            parts = list(timed(Rows(table, at + numeric_time, time_text, None)))
+        values = np.concatenate([part.values[:, :3] for part in parts])
+        return Series(np.concatenate([part.time_s for part in parts]), scale * values)
+
+    def chunks() -> Iterator[Series]:
+        with text.reading(path):
+            for part in timed(rows):
+                in_g = sensor.in_g(part.values[:, : len(sensor.columns)])
                 if (highest := np.abs(in_g).max()) > MAX_G:
                     raise FallcoreError(
                         f"it has a value of {highest:.3g} g: it is damaged, or needs --scale"
                     )
-                yield Series(time_s, in_g)
-            if count < 2:
-                raise FallcoreError("it has fewer than two samples")
+                yield Series(part.time_s, in_g)
         skipped = f"{rows.skipped} rows with empty or missing cells were left out"
         if rows.skipped and skipped not in warnings:
             warnings.append(skipped)
@@ -96,4 +108,6 @@ def read(path: Path, options: ReadOptions) -> Recording:
             warnings.append(
                 f"taking {up} as up, since the wearer should start upright; --axes overrides this"
             )
-    return Recording(str(path), chunks, mapping, assumed, warnings)
+    others = {} if only else columns.further_sensors(table, options, sensor.columns)
+    unread = {name: partial(further, name, at) for name, at in others.items()}
+    return Recording(str(path), chunks, mapping, assumed, warnings, unread=dict(unread))

@@ -41,6 +41,7 @@ class ReadOptions:
     site: str | None = None
     member: str | None = None
     """The file in an archive, or the sheet in a workbook."""
+    gyro_unit: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in (("rate", self.rate), ("scale", self.scale)):
@@ -67,11 +68,21 @@ class Recording:
     magnetometer: Series | None = None
     sensor_axes: dict[str, str] = field(default_factory=dict)
     """For either of those two whose axes are not the accelerometer's, the mapping onto them."""
+    unread: dict[str, Callable[[], Series]] = field(default_factory=dict)
+    """Either of those two, if it is in a table that may be too long to read for nothing."""
 
     @classmethod
     def of(cls, name: str, acceleration: Series) -> "Recording":
         """A recording that is already in memory."""
         return cls(name, lambda: iter([acceleration]))
+
+    def has(self, sensor: str) -> bool:
+        """Whether there is a `gyroscope`, or a `magnetometer`."""
+        return getattr(self, sensor) is not None or sensor in self.unread
+
+    def sensor(self, name: str) -> Series | None:
+        """The `gyroscope` or the `magnetometer`, read now if need be."""
+        return self.unread[name]() if name in self.unread else getattr(self, name)
 
     def uniform(self, rate_hz: float) -> Iterator[Floats]:
         """Acceleration in g along the chip's axes, at `rate_hz` from the first sample."""
