@@ -213,6 +213,15 @@ def test_a_free_fall_on_paper():
     assert orientation.integral(np.ones(4), 1, 2).tolist() == [0.5, 1, 1, 1]
 
 
+def test_the_wrist_features_of_plus_are_the_same_on_either_arm(rng):
+    X = rng.normal(size=(3, 100, 15))
+    X[..., :6] **= 2
+    other = X * np.where(np.arange(15) == 13, -1, 1)
+    moving, still = decomposition.MovementInTime(), statistical.StatisticsInTime()
+    assert np.allclose(moving.transform(X), moving.transform(other))
+    assert np.allclose(still.transform(X[..., 12:]), still.transform(other[..., 12:]))
+
+
 def test_the_twelve_features_of_the_best_classifier():
     signals = np.arange(30.0).reshape(1, 2, 15)
     found = decomposition.MeansAndPeaks(("VA", "VV", "VD"), angles=True).transform(signals)

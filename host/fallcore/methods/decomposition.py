@@ -25,6 +25,7 @@ from .design import (
     searched,
 )
 from .motion import parts
+from .mounting import either_arm
 from .orientation import SIGNALS
 from .thresholds import ThresholdClassifier
 
@@ -64,9 +65,8 @@ class MovementInTime(Features):
     far that has turned since the first part. Nothing depends on the heading."""
 
     def transform(self, X: Floats) -> Floats:
-        pieces = parts(X, EDGES_S)
-        sizes = [np.log(MeansAndPeaks().transform(piece) + 0.1) for piece in pieces]
-        ups = [piece[..., _UP].mean(axis=1) for piece in pieces]
+        sizes = [np.log(MeansAndPeaks().transform(piece) + 0.1) for piece in parts(X, EDGES_S)]
+        ups = [piece.mean(axis=1) for piece in parts(either_arm(X[..., _UP]), EDGES_S)]
         turns = [np.linalg.norm(up - ups[0], axis=1, keepdims=True) for up in ups[1:]]
         return np.hstack([*sizes, *ups, *turns])
 

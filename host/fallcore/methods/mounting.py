@@ -30,6 +30,13 @@ def mirrors(mounting: str, channels: int) -> Floats:
     return np.hstack([signs, signs * signs.prod(axis=1, keepdims=True)])[:, :channels]
 
 
+def either_arm(windows: Floats) -> Floats:
+    """The image of each window whose first two fifths have x and y positive on average. A watch
+    reads them negated on the other wrist, or turned round on the same one."""
+    level = windows[:, : max(2 * windows.shape[1] // 5, 1)].mean(axis=1, keepdims=True)
+    return windows * np.where((level < 0) & [True, True, False], -1, 1)
+
+
 def folded(windows: Floats, mounting: str) -> Floats:
     """The image of each window that starts with y positive, and ends with x and z positive."""
     count = max(windows.shape[1] // 5, 1)

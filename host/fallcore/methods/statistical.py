@@ -31,6 +31,7 @@ from .design import (
     searched,
 )
 from .motion import parts, with_magnitude
+from .mounting import either_arm
 
 FOUR = (4, 20, 32, 35)
 """The features of the paper's final tree."""
@@ -94,7 +95,7 @@ class StatisticsInTime(Features):
     logarithms, and each second adds how far its mean has moved since the first."""
 
     def transform(self, X: Floats) -> Floats:
-        seconds = [statistics(part) for part in parts(X, EDGES_S)]
+        seconds = [statistics(part) for part in parts(either_arm(X), EDGES_S)]
         moved = [np.linalg.norm(g[:, :3] - seconds[0][:, :3], axis=1) for g in seconds[1:]]
         spreads = [np.log(g[:, [3, 4, 5, 7]] + 1e-3) for g in seconds]
         levels = [g[:, [0, 1, 2, 6, *range(8, 15)]] for g in seconds]
@@ -126,7 +127,10 @@ def _procedure(name: str, kind: str) -> Any:
     if name in ("c1", "c2"):
         return scaled(PCA(50 if name == "c1" else 10), _BAYESIAN[kind]())
     if name == "c3":
-        forward = SequentialFeatureSelector(_BAYESIAN[kind](), tol=1e-4, cv=3)
+        # Falls are so few windows that, by plain accuracy, no one feature beats never alarming.
+        forward = SequentialFeatureSelector(
+            _BAYESIAN[kind](), tol=1e-3, scoring="balanced_accuracy", cv=3
+        )
         return scaled(forward, _BAYESIAN[kind]())
     if name == "c4":
         return scaled(LinearDiscriminantAnalysis(n_components=1), _AFTER_LDA[kind]())
