@@ -94,7 +94,8 @@ def headline(name: str, places: Sequence[Place], tasks: Sequence[str]) -> None:
 
 
 def variants(name: str, places: Sequence[Place], task: str, protocols: Sequence[str]) -> None:
-    """Every variant over all subjects, with its cost on the first set."""
+    """The variants over all subjects, with their cost on the first set."""
+    told = () if "patient" in protocols else ("plus", "paper")  # by `headline` and `costs`
     columns = list(itertools.product(places, protocols))
     header = ["Variant", *(f"{label(place)}, `{protocol}`" for place, protocol in columns)]
     rows = (
@@ -104,6 +105,7 @@ def variants(name: str, places: Sequence[Place], task: str, protocols: Sequence[
             *cost(run(name, variant, places[0], "unseen"), task),
         ]
         for variant in catalogue.find(name).variants
+        if variant not in told
     )
     table([*header, "Operations", "Words"], rows)
 

@@ -164,6 +164,15 @@ def test_shuffled_labels_score_no_better_than_chance():
         list(evaluate_method([*falls, replace(falls[0], subject="twin")], "tsam"))
 
 
+def test_an_alarm_counts_only_in_the_five_seconds_after_the_impact(trials):
+    fall = patient(9)[-1]
+    padded = np.pad(fall.recording.acceleration(RATE), ((3 * RATE, 0), (0, 0)), "edge")
+    late = replace(fall, recording=recording("late", padded))  # its alarm is at about 8.9 s
+    test = [replace(late, impact_s=impact_s) for impact_s in (3, 6.4, 10)]
+    (result,) = evaluate_method(trials, "statistical", test=test)
+    assert [o.detection.timing_s is not None for o in result.outcomes] == [False, True, False]
+
+
 def test_accuracy_on_paper():
     pairs = [("a", "a", True), ("a", "b", False), ("b", "b", True), ("c", "b", True)]
     scores = accuracy([Guess("s", *pair) for pair in pairs])

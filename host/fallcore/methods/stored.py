@@ -52,7 +52,7 @@ def loudest(rows: Floats, near_s: float) -> float:
 
 
 def toppled(rows: Floats, impact_s: float, mounting: str) -> bool:
-    """Whether the rows hold a whole fall from upright, as all in the public data sets are."""
+    """Whether the rows hold a whole fall from upright, as those learnt from are."""
     if not 1 <= impact_s <= len(rows) / ROW_HZ - 0.5:
         return False
     spans = (-2, -1.25), (0.6, 1.2)
