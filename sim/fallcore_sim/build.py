@@ -2,7 +2,7 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -91,10 +91,11 @@ def runtime() -> Path:
     )
 
 
-def _wiring_header(ports: Collection[str]) -> str:
+def _wiring_header(ports: Mapping[str, shell.Port]) -> str:
     traced = [probe for probe in TRACED if f"trace_{probe.name.lower()}_valid" in ports]
     lists = {
         "INPUTS": [(item.name, item.bit_length() - 1) for item in Input],
+        "OUTPUTS": [(name, 0) for name, port in ports.items() if port.direction == "output"],
         "TRACED": [(probe.name, probe.value) for probe in traced],
         "PINS": [(probe.name, probe.value) for probe in PINS],
     }

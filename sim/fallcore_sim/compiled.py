@@ -38,15 +38,15 @@ class Point(NamedTuple):
 
 
 class Compiled:
-    """One instance of a library from `build.library`."""
+    """One instance of a library from `build.library`. `noise` seeds its state at power-on."""
 
-    def __init__(self, library: Path, waveform: Waveform | None = None) -> None:
+    def __init__(self, library: Path, waveform: Waveform | None = None, *, noise: int = 1) -> None:
         self.library = library
         self._code = code = ctypes.CDLL(str(library))
         code.harness_new.restype = _POINTER
         code.harness_run.argtypes, code.harness_run.restype = _RUN, _COUNT
         code.harness_log.restype = ctypes.POINTER(_COUNT)
-        self._handle = _POINTER(code.harness_new())
+        self._handle = _POINTER(code.harness_new(noise))
         self._finalise = weakref.finalize(self, code.harness_delete, self._handle)
         if waveform:
             code.harness_waveform.argtypes = [_POINTER, _PATH, _COUNT, _COUNT]
@@ -73,6 +73,13 @@ class Compiled:
             return miso, np.empty((0, 3), np.int64)
         log = np.ctypeslib.as_array(self._code.harness_log(self._handle), (size // 3, 3))
         return miso, log.copy()
+
+    def output(self, port: str) -> int:
+        """An output's level in the last cycle."""
+        level = self._code.harness_output(self._alive(), port.encode())
+        if level < 0:
+            raise KeyError(port)
+        return int(level)
 
     def save(self) -> bytes:
         """Every register and memory."""

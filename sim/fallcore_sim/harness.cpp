@@ -10,13 +10,13 @@
 #if VM_TRACE
 #include "verilated_vcd_c.h"
 #endif
-#include "wiring.h"  // INPUTS, TRACED and PINS, from the declarations in Python
+#include "wiring.h"  // INPUTS, OUTPUTS, TRACED and PINS, from the declarations in Python
 
 // Registers and memories start with seeded noise, so that nothing can rely on a zero.
 struct NoisyContext : VerilatedContext {
-    NoisyContext() {
+    explicit NoisyContext(int seed) {
         randReset(2);
-        randSeed(1);
+        randSeed(seed);
     }
 };
 
@@ -42,6 +42,8 @@ struct Harness {
     VerilatedVcdC waveform;
     int64_t waveform_from = 0, waveform_until = 0;
 #endif
+
+    explicit Harness(int seed) : context(seed) {}
 
     void settle(int clock, int64_t cycle) {
         core.clk = clock;
@@ -89,7 +91,7 @@ struct Harness {
 
 extern "C" {
 
-Harness* harness_new() { return new Harness; }
+Harness* harness_new(int seed) { return new Harness(seed); }
 
 void harness_delete(Harness* h) {
     h->core.final();
@@ -124,6 +126,14 @@ int64_t harness_run(Harness* h, int64_t cycle, int64_t count, const uint8_t* inp
         if (n < driven) miso[n] = core.spi_miso;
     }
     return h->log.size();
+}
+
+int64_t harness_output(Harness* h, const char* name) {
+#define X(port, number) \
+    if (!std::strcmp(name, #port)) return h->core.port;
+    OUTPUTS
+#undef X
+    return -1;
 }
 
 const int64_t* harness_log(Harness* h) { return h->log.data(); }

@@ -1,6 +1,7 @@
 """Single faults in the core, from Yosys's `mutate`, all in one design behind a selector."""
 
 import json
+import random
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -11,7 +12,6 @@ from fallcore_golden.config import Config
 
 from .. import build, tools
 
-SEED = 1
 # Word-level cells with their dead bits trimmed, so that a fault lands on logic that exists.
 PREPARE = """read_verilog fallcore.v
 hierarchy -top fallcore
@@ -65,26 +65,35 @@ class _Design:
                 reached += [reader for reader in self.readers[bit] if reader not in reached]
         return "nothing"
 
-    def place(self, command: str) -> str:
-        option = dict(re.findall(r"-(\w+) (\S+)", command))
+    def is_fault(self, option: dict[str, str]) -> bool:
+        """Not on a clock, and not a constant bit set to the value that it has."""
+        bits = self.cells[option["cell"]]["connections"][option["port"]]
+        bit, control = (bits[int(option.get(name, 0))] for name in ("portbit", "ctrlbit"))
+        same = {"const0": bit == "0", "const1": bit == "1"}
+        same |= {"cnot0": control == "1", "cnot1": control == "0"}
+        return not option["port"].endswith("CLK") and not same.get(option["mode"])
+
+    def place(self, option: dict[str, str]) -> str:
         cell, bit = option["cell"], f"{option['port']}[{option['portbit']}]"
         return f"{option['mode']} on {bit} of a {self.cells[cell]['type']} before {self._fed(cell)}"
 
 
-def inject(config: Config, count: int, folder: Path) -> tuple[str, list[Mutant]]:
+def inject(config: Config, count: int, seed: int, folder: Path) -> tuple[str, list[Mutant]]:
     """Verilog whose `mutant` port switches on one of `count` seeded faults, and those faults.
 
     Clock pins, and logic that only the trace ports see, get none.
     """
     (folder / "fallcore.v").write_text(build.traced_verilog(config))
-    listing = f"mutate -list {2 * count} -seed {SEED} -o faults.ys o:* w:trace_* %d %ci*"
+    listing = f"mutate -list {2 * count} -seed {seed} -o faults.ys o:* w:trace_* %d %ci*"
     tools.yosys(
         f"{PREPARE}write_rtlil plain.il\nwrite_json plain.json\n{listing}\n", folder, "list"
     )
-    commands = dict.fromkeys((folder / "faults.ys").read_text().splitlines())
-    usable = [command for command in commands if not re.search(r"-port \w*CLK", command)]
     design = _Design(json.loads((folder / "plain.json").read_text())["modules"]["fallcore"])
-    mutants = [Mutant(n, c, design.place(c)) for n, c in enumerate(usable[:count], 1)]
+    commands = (folder / "faults.ys").read_text().splitlines()
+    options = {command: dict(re.findall(r"-(\w+) (\S+)", command)) for command in commands}
+    usable = [command for command, option in options.items() if design.is_fault(option)]
+    drawn = random.Random(seed).sample(usable, min(count, len(usable)))
+    mutants = [Mutant(n, c, design.place(options[c])) for n, c in enumerate(drawn, 1)]
     steps = [f"{mutant.command} -ctrl mutant 16 {mutant.number}" for mutant in mutants]
     steps = ["read_rtlil plain.il", *steps, "opt_clean", "write_verilog -noattr mutants.v"]
     tools.yosys("\n".join(steps), folder, "inject")

@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import pytest
 from _pytest.runner import runtestprotocol
@@ -26,6 +27,7 @@ TARGET = 0.95
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--mutants", type=int, help="inject this many faults into each preset")
+    parser.addoption("--mutant-seed", type=int, default=1, help="draws the faults")
     parser.addoption("--only-mutants", type=int, nargs="+", help="try only these")
     parser.addoption("--rtl-coverage", action="store_true", help="report line and toggle coverage")
     parser.addoption("--preset", choices=PRESETS, help="default: each")
@@ -45,8 +47,8 @@ def _run(
             pytest.skip("another design")
         return library
 
-    def start(engine: Compiled, *arguments: object) -> None:
-        original(engine, library)
+    def start(engine: Compiled, *arguments: Any, **options: Any) -> None:
+        original(engine, *arguments, **options)
         engines.append(engine)
         if mutant is not None:
             engine.choose_mutant(mutant)
@@ -73,7 +75,7 @@ def _usable(items: Sequence[pytest.Item], config: Config, library: Path) -> list
 def _mutate(session: pytest.Session, config: Config, say: Callable[[str], None]) -> bool:
     options = session.config.option
     with tools.scratch("mutants") as folder:
-        verilog, faults = mutants.inject(config, options.mutants, folder)
+        verilog, faults = mutants.inject(config, options.mutants, options.mutant_seed, folder)
     library = build.library(config, verilog)
     tests = _usable(session.items, config, library)
     faults = [f for f in faults if f.number in (options.only_mutants or [f.number])]

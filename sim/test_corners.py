@@ -1,0 +1,220 @@
+"""The whole chip where recordings seldom take it: power-on, full scale and odd addresses."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fallcore_golden import protocol, timing
+from fallcore_golden.chip import GoldenChip
+from fallcore_golden.config import Config
+from fallcore_golden.cycles import Probe
+from fallcore_golden.formats import STORE_WORDS, WORD_MAX, WORD_MIN, Saturation
+from fallcore_golden.profile import Profile, SvmModel
+from fallcore_golden.registers import (
+    ADDRESS_BITS,
+    CHIP_ID,
+    DEFAULT_IRQ_MASK,
+    MAP_VERSION,
+    Flag,
+    Register,
+    Space,
+    Status,
+)
+from fallcore_sim import build, spi, stimulus
+from fallcore_sim.bench import Bench
+from fallcore_sim.compiled import Compiled
+from fallcore_sim.controller import Controller
+from fallcore_sim.engine import Input
+from fallcore_sim.faults import clips
+from fallcore_sim.replay import replay_on
+
+pytestmark = pytest.mark.usefixtures("compiler")
+
+
+def powered(config, noise=1):
+    engine = Compiled(build.library(config), noise=noise)
+    bench = Bench(config, timing.minimum_clock_hz(config), engine)
+    return bench, Controller(bench.transfer)
+
+
+def read(bench, space, address, count):
+    return protocol.words(bench.transfer(protocol.read(space, address, count)))
+
+
+def after_reset(config):
+    constants = CHIP_ID, MAP_VERSION, *divmod(config.fingerprint, 1 << 16)
+    values = *constants, config.sample_rate_hz, config.record_words, 0, 1, DEFAULT_IRQ_MASK
+    return values + (0,) * (32 - len(values))
+
+
+def test_reset_clears_whatever_the_chip_woke_up_with(config):
+    profile = clips.constant(stimulus.profile(config), risk=True)
+    for noise in range(2, 10):
+        bench, _ = powered(config, noise)
+        assert read(bench, Space.REGISTERS, 0, 32) == after_reset(config)
+        assert [bench.engine.output(pin) for pin in ("armed", "sample_ready")] == [0, 1]
+        knocks = clips.knocks(config, np.random.default_rng(noise), [1, 0])
+        assert replay_on(bench, profile, [knocks]).records
+        assert bench.engine.output("armed")
+
+
+def test_addresses_with_nothing_behind_them(config):
+    bench, host = powered(config)
+    host.load(stimulus.profile(config))
+    bench.play(stimulus.fall_clip(config, duration_s=4))
+    host.take_flags()
+    before = read(bench, Space.REGISTERS, 0, 32)
+    assert before[Register.STATUS] & Status.ALARM.mask
+    for high in (1 << bit for bit in range(5, ADDRESS_BITS)):
+        assert not any(read(bench, Space.REGISTERS, high, 32))
+        host.write(high, *[0xFFFF] * Register.OLDEST, 0, *[0xFFFF] * 5)
+    writable = {register for register in Register if "w" in register.access}
+    for address in set(range(32)) - writable:
+        for value in (0xFFFF, 0):
+            host.write(address, value)
+    for space, address in [(Space.PROFILE, 0), (3, 0), (Space.STORE, 2048), (Space.STORE, 4096)]:
+        assert not any(read(bench, space, address, 32))
+        assert not any(read(bench, space, address + config.record_words - 8, 8))
+    assert not any(read(bench, Space.STORE, config.record_words, STORE_WORDS - config.record_words))
+    assert read(bench, Space.REGISTERS, 0, 32) == before
+
+    stray = [(Space.PROFILE, config.image_words), (Space.PROFILE, 4096), (Space.PROFILE, 8191)]
+    targets = Register.FLAGS, Register.IRQ_MASK, Register.OLDEST, Register.CONTROL
+    for space, address in stray + [(s, target) for s in (Space.STORE, 3) for target in targets]:
+        bench.transfer(protocol._header(space, address, True) + bytes([0, address % 2]))
+        assert host.take_flags() == {Flag.SPI_ERROR}
+    assert read(bench, Space.REGISTERS, 0, 32) == before
+
+
+def test_each_flag_has_its_own_mask_and_is_cleared_alone(config):
+    bench, host = powered(config)
+    profile = clips.constant(stimulus.profile(config), risk=True)
+    bench.transfer(protocol.write_profile(config.image_words - 1, b"\0\0"))
+    host.await_commit()
+    host.load(profile)
+    bench.transfer(b"\0")
+    bench.sensor_fault = True
+    bench.play(clips.knocks(config, np.random.default_rng(0), [1, 0, 0] * 5))
+    bench.sensor_fault, bench.cancel = False, True
+    bench.play(stimulus.extreme_clip(config))
+    bench.clock_hz //= 8
+    bench.play(np.zeros((100, 3), int))
+    bench.run(timing.minimum_clock_hz(config))
+    flags = host.read(Register.FLAGS)
+    assert set(Flag) - Flag.decode(flags) <= {Flag.PROFILE_UPSET}
+    for sequence in range(config.record_slots):
+        host.write(Register.OLDEST, sequence)
+    for flag in Flag:
+        host.write(Register.IRQ_MASK, flag.mask)
+        assert host.read(Register.IRQ_MASK) == flag.mask
+        assert bench.level(Probe.IRQ) == bool(flags & flag.mask)
+        host.write(Register.FLAGS, flag.mask)
+        flags &= ~flag.mask
+        assert (host.read(Register.FLAGS), bench.level(Probe.IRQ)) == (flags, False)
+
+
+def test_sample_registers_reach_the_front_end_once(config):
+    bench, _ = powered(config)
+    values, seen = [0xFFFF, 0x5A3C, 0xA5C3, 0x0FF0, 0], []
+    requests = [protocol.write_registers(Register.CONTROL, *values)]
+    requests += [protocol.write_registers(Register.SAMPLE_X ^ 1 << n, 0) for n in range(2, 13)]
+    for pins in np.concatenate(list(map(spi.waveform, requests))):
+        bench.drive([pins])
+        if bench.engine.output("host_sample_valid"):
+            seen.append(bench.engine.output("host_sample_payload"))
+    assert seen == [value << 2 | axis for axis, value in enumerate(values[1:4])]
+
+
+def test_the_queue_takes_its_depth_and_then_says_no(config):
+    bench, host = powered(config)
+    host.take_flags()
+    bench.clock_hz = config.sample_rate_hz  # a sample in each cycle
+    bench.queue(np.zeros((timing.queue_depth(config) + 8, 3), int))
+    taken = 0
+    for _ in range(timing.queue_depth(config) + 8):
+        bench.drive([Input.SPI_CS_N])
+        taken += bench.engine.output("sample_ready")
+    bench.run(timing.minimum_clock_hz(config))
+    assert host.read(Register.TIME_LOW) == taken == timing.queue_depth(config) + 2
+    assert Flag.OVERRUN in host.take_flags()
+
+
+def wild_profile(config, rng, threshold):
+    """Words of every size, with half of the vectors where clipped features will lie."""
+
+    def words(*shape):
+        return rng.integers(WORD_MIN, WORD_MAX, shape, endpoint=True) >> rng.integers(0, 12, shape)
+
+    models, limit = [], 1 << config.vector_bits - 1
+    for layout in config.models:
+        count, reach = rng.integers(layout.capacity // 2, layout.capacity), rng.integers(1, 5)
+        vectors = rng.integers(-limit, limit, (count, layout.features)) >> reach
+        vectors[::2] = np.clip(vectors[::2] << 3, -limit, limit - 1) >> reach // 2 * 3
+        scaling = words(2, layout.features) >> rng.integers(0, 2) * 4
+        weights = rng.integers(WORD_MIN, WORD_MAX, count)
+        models.append(SvmModel(*scaling, vectors, weights, int(words(1)[0])))
+    return Profile(config, threshold, *models)
+
+
+@pytest.mark.parametrize("threshold", [0x5555, 0x2AAA, 0x0333, 0x00CC])
+def test_profiles_of_any_words(config, threshold):
+    rng = np.random.default_rng(threshold)
+    bench, host = powered(config)
+    chunks = [stimulus.random_clip(config, threshold, 3), stimulus.fall_clip(config)]
+    replay_on(bench, wild_profile(config, rng, threshold), chunks)
+    assert host.read(Register.THRESHOLD) == threshold
+
+
+@pytest.mark.parametrize("weight", [WORD_MIN, WORD_MAX])
+def test_the_largest_score(config, weight):
+    def model(layout):
+        zeros = [0] * layout.features
+        return SvmModel(zeros, zeros, [zeros] * layout.capacity, [weight] * layout.capacity, weight)
+
+    profile = Profile(config, 256, *map(model, config.models))
+    knocks = clips.knocks(config, np.random.default_rng(0), [1, 0])
+    events = replay_on(powered(config)[0], profile, [knocks]).events
+    assert ("risk" in {event.kind for event in events}) == (weight > 0)
+
+
+def test_a_frame_is_loud_from_one_count_above_the_threshold(config):
+    rng, rate = np.random.default_rng(0), config.sample_rate_hz
+    for height in (700, 9000, 21000, 32000):
+        samples = np.zeros((2 * rate, 3), int)
+        samples[9:11] = rng.integers(height // 2, height, 3)
+        peak = int(GoldenChip(config).feed(samples).signals.svs.max())
+        for threshold in (peak - 1, peak):
+            profile = replace(
+                clips.constant(stimulus.profile(config), risk=False), threshold=threshold
+            )
+            result = replay_on(powered(config)[0], profile, [samples])
+            assert bool(result.records) == (threshold < peak)
+
+
+def test_each_saturation_is_flagged_for_the_samples_that_have_it(config):
+    bench, host = powered(config)
+    profile = stimulus.profile(config, vectors=1)
+    golden, seen = GoldenChip(config, profile), set()
+    host.load(profile)
+    samples = np.vstack([stimulus.random_clip(config, duration_s=4), stimulus.extreme_clip(config)])
+    for piece in np.array_split(samples, len(samples) // 13):
+        mask = np.bitwise_or.reduce(golden.feed(piece).saturation)
+        bench.play(piece)
+        flags = {flag.name for flag in host.take_flags()}
+        for kind in Saturation:
+            assert (f"{kind.name}_SATURATED" in flags) == bool(mask & kind), kind
+            seen.add((kind, bool(mask & kind)))
+    assert len(seen) == 2 * len(Saturation)
+
+
+def test_an_idle_chip_changes_no_bit(config):
+    bench, host = powered(config)
+    host.load(stimulus.profile(config))
+    bench.play(stimulus.fall_clip(config, duration_s=4))
+    bench.run(timing.minimum_clock_hz(Config()))
+    states = set()
+    for _ in range(40):
+        bench.run(1)
+        states.add(bench.engine.save())
+    assert len(states) == 1
