@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from fallcore_sim import build
+
 
 @pytest.fixture(scope="session")
 def missing():
@@ -23,6 +25,12 @@ def data_dir(missing):
     if not folder or not Path(folder).is_dir():
         missing("the public recordings: set FALLCORE_DATA to their folder")
     return Path(folder)
+
+
+@pytest.fixture
+def compiler(missing):
+    if not build.can_compile():
+        missing("a C++ compiler")
 
 
 def pytest_terminal_summary(terminalreporter):

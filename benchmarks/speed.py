@@ -7,14 +7,23 @@ import os
 import sys
 import tempfile
 import time
+from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import Any
 
+import cocotb
 import numpy as np
+from cocotb.task import bridge
+from cocotb_tools.runner import get_runner
 
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
-from fallcore_sim import stimulus
+from fallcore_golden.cycles import PINS, Probe
+from fallcore_hdl.core import Core
+from fallcore_hdl.verilog import to_verilog
+from fallcore_sim import pins, stimulus
 from fallcore_sim.bench import Bench
+from fallcore_sim.interpreted import Interpreted
 from fallcore_sim.replay import replay_on
 
 
@@ -40,18 +49,44 @@ def long_recording(hours: float) -> None:
     )
 
 
-def simulators(config: Config) -> None:
-    profile, clip = stimulus.profile(config), np.tile(stimulus.day_clip(config), (5, 1))
-    chip, bench = GoldenChip(config, profile), Bench(config)
-    chip.feed(clip)
-    for name, work in {
-        "golden": lambda: chip.feed(clip),
-        "compiled RTL beside golden": lambda: replay_on(bench, profile, [clip]),
-    }.items():
+def report(name: str, config: Config, samples: int, start: float) -> None:
+    speed = samples / config.sample_rate_hz / (time.process_time() - start)
+    print(f"{config.preset}, {name}: {speed:.4g} × real time", flush=True)
+
+
+def replay(name: str, bench: Bench, seconds: int, probes: Collection[Probe] = tuple(Probe)) -> None:
+    """Time the samples and their comparison with golden, and not the profile's upload."""
+    config = bench.config
+    clip = np.resize(stimulus.day_clip(config), (seconds * config.sample_rate_hz, 3))
+
+    def timed() -> Iterator[np.ndarray]:
         start = time.process_time()
-        work()
-        speed = len(clip) / 256 / (time.process_time() - start)
-        print(f"{config.preset}, {name}: {speed:.0f} × real time")
+        yield clip
+        report(name, config, len(clip), start)
+
+    replay_on(bench, stimulus.profile(config), timed(), probes)
+
+
+@cocotb.test()
+async def under_cocotb(dut: Any) -> None:
+    bench = await pins.attach(dut, Config(os.environ["PRESET"]), None)
+    await bridge(replay)("cocotb and Icarus", bench, 2, PINS)
+
+
+def simulators(config: Config) -> None:
+    chip, clip = GoldenChip(config, stimulus.profile(config)), stimulus.day_clip(config)
+    chip.feed(clip)
+    start = time.process_time()
+    chip.feed(np.tile(clip, (5, 1)))
+    report("golden", config, 5 * len(clip), start)
+    replay("compiled Verilog", Bench(config), 280)
+    replay("Amaranth's simulator", Bench(config, engine=Interpreted(config)), 1)
+    with tempfile.TemporaryDirectory() as folder:
+        (source := Path(folder) / "fallcore.v").write_text(to_verilog(Core(config)))
+        runner, shared = get_runner("icarus"), {"hdl_toplevel": "fallcore", "build_dir": folder}
+        runner.build(sources=[source], build_args=["-g2005"], timescale=("1ns", "1ps"), **shared)
+        settings = {"PRESET": config.preset, "COCOTB_LOG_LEVEL": "ERROR"}
+        runner.test(Path(__file__).stem, extra_env=settings, **shared)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import pytest
 
 from fallcore_golden.config import Config
 from fallcore_golden.presets import PRESETS
-from fallcore_sim import build, stimulus
+from fallcore_sim import stimulus
 
 CLIPS = {
     "fall": lambda config: stimulus.fall_clip(config, duration_s=4.2),
@@ -22,9 +22,3 @@ def config(request):
 def clip(request):
     """Call it with a Config for real-shaped, random or extreme samples."""
     return CLIPS[request.param]
-
-
-@pytest.fixture
-def compiler(missing):
-    if not build.can_compile():
-        missing("a C++ compiler")

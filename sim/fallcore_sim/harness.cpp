@@ -155,6 +155,8 @@ void harness_restore(Harness* h, const char* path) {
     VerilatedRestore file;
     file.open(path);
     file >> h->core;
+    h->core.rootp->vlSymsp->__Vm_didInit = false;  // settle again: a test may have changed the state
+    h->core.eval();
 }
 #endif
 

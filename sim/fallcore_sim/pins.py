@@ -16,6 +16,7 @@ from cocotb.utils import get_sim_time
 from numpy.typing import NDArray
 
 from fallcore_golden import timing
+from fallcore_golden.config import Config
 from fallcore_golden.cycles import PINS
 from fallcore_golden.profile import Profile
 
@@ -81,18 +82,25 @@ class Pins:
         """The simulator ends with the test."""
 
 
+async def attach(dut: Any, config: Config, clock_hz: int | None) -> Bench:
+    """Start the clock, reset the chip and watch every output."""
+    engine = Pins(dut)
+    Clock(dut.clk, PERIOD_NS, "ns").start(start_high=False)
+    await Timer(1, "ps")
+    bench = await bridge(Bench)(config, clock_hz, engine)
+    for pin in PINS:
+        cocotb.start_soon(engine.watch(pin.name.lower(), pin))
+    for name in ("armed", "spi_miso", "sample_ready", "host_sample_valid", "host_sample_payload"):
+        cocotb.start_soon(engine.watch(name, None))
+    return bench
+
+
 @cocotb.test()
 async def load_play_and_read_back(dut: Any) -> None:
     """Both alarms come on golden's cycles, and the record reads back as golden has it."""
     profile = Profile.load(Path(os.environ["FALLCORE_PROFILE"]))
-    config, engine = profile.config, Pins(dut)
-    Clock(dut.clk, PERIOD_NS, "ns").start(start_high=False)
-    await Timer(1, "ps")
-    bench = await bridge(Bench)(config, timing.minimum_clock_hz(config), engine)
-    for pin in PINS:
-        cocotb.start_soon(engine.watch(pin.name.lower(), pin))
-    for name in ("armed", "spi_miso", "sample_ready", "host_sample_valid"):
-        cocotb.start_soon(engine.watch(name, None))
+    config = profile.config
+    bench = await attach(dut, config, timing.minimum_clock_hz(config))
     clip = stimulus.fall_clip(config, duration_s=5.1)
     result = await bridge(replay_on)(bench, profile, [clip], PINS)
     assert {event.kind for event in result.events} == {"risk", "fall"}

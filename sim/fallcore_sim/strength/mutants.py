@@ -95,6 +95,7 @@ def inject(config: Config, count: int, seed: int, folder: Path) -> tuple[str, li
     drawn = random.Random(seed).sample(usable, min(count, len(usable)))
     mutants = [Mutant(n, c, design.place(options[c])) for n, c in enumerate(drawn, 1)]
     steps = [f"{mutant.command} -ctrl mutant 16 {mutant.number}" for mutant in mutants]
-    steps = ["read_rtlil plain.il", *steps, "opt_clean", "write_verilog -noattr mutants.v"]
+    steps = ["read_rtlil plain.il", *steps, "pmuxtree", "opt_expr", "splitnets -driver"]
+    steps += ["opt_clean -purge", "write_verilog -noattr mutants.v"]
     tools.yosys("\n".join(steps), folder, "inject")
     return (folder / "mutants.v").read_text(), mutants

@@ -1,0 +1,85 @@
+"""The synthesised chip, gate by gate, against golden. The iCE40's netlist is in test_board.py."""
+
+import numpy as np
+import pytest
+
+from fallcore.recordings import load_trials
+from fallcore.synthesis import asic, energy, liberty
+from fallcore.synthesis.netlist import map_to_cells
+from fallcore.training.examples import prepare
+from fallcore.training.fit import fit_population
+from fallcore_golden.config import Config
+from fallcore_golden.cycles import PINS
+from fallcore_golden.presets import PRESETS
+from fallcore_hdl.core import Core
+from fallcore_hdl.verilog import to_verilog
+from fallcore_sim import build, stimulus, tools
+from fallcore_sim.bench import Bench
+from fallcore_sim.compiled import Compiled
+from fallcore_sim.replay import replay_on
+
+BUDGETS = {
+    "paper": {"gates": 13_200, "predictor_gates": 7_100, "energy_nj": 135},
+    "plus": {"gates": 15_500, "predictor_gates": 9_000, "energy_nj": 330},
+}
+
+
+@pytest.fixture(scope="module", params=PRESETS)
+def netlist(request, tmp_path_factory, missing):
+    if not liberty.OSU018.exists():
+        missing("Debian's qflow-tech-osu018")
+    return map_to_cells(Config(request.param), liberty.Library(), tmp_path_factory.mktemp("asic"))
+
+
+def samples(trial):
+    return np.concatenate(list(trial.recording.chip_samples(256)))
+
+
+@pytest.mark.slow
+def test_the_asic_gives_goldens_alarms_within_its_budget(compiler, netlist, data_dir):
+    config = netlist.config
+    trials = load_trials([data_dir / "mobifall" / "sub2"]).trials
+    # Fitted on the trials that are replayed, so that both alarms are reached; nothing is scored.
+    profile = fit_population([prepare(trial, config) for trial in trials], config).profile()
+    fall, walk = (next(t for t in trials if name in t.recording.name) for name in ("FOL", "WAL"))
+    with Bench(config, engine=energy.simulator(netlist)) as bench:
+        result = replay_on(bench, profile, [samples(fall)], PINS)
+        assert {event.kind for event in result.events} == {"risk", "fall"}
+        assert result.records
+
+        # With nothing to do, only the clock and its inverse move: no gate opens and no logic stirs.
+        bench.engine.coverage()
+        bench.run(50)
+        moved = {net for net, count in energy.edges(netlist, bench.engine).items() if count}
+    clock = netlist.nets["clk"]
+    inverses = {
+        cell.pins["Y"]
+        for cell in netlist.cells
+        if set(cell.pins.values()) == {clock, cell.pins.get("Y")}
+    }
+    assert clock in moved <= {clock} | inverses
+
+    found = asic.summarise(netlist, asic.Workload(profile, samples(walk), "a walk")).as_json()
+    for kind, budget in BUDGETS[config.preset].items():
+        assert 0.8 * budget < found[kind] <= budget, kind
+    assert found["energy_nj"] < found["predictor_nj_per_100ms"] < found["nj_per_100ms"]
+
+
+@pytest.mark.exhaustive
+def test_the_virtex5_netlist_gives_goldens_alarms(compiler, config, tmp_path):
+    """Yosys has no models of DSP48E or block RAM, so this netlist is built without them."""
+    (tmp_path / "fallcore.v").write_text(to_verilog(Core(config)))
+    script = """read_verilog fallcore.v
+        select fallcore_ram_*; proc; write_verilog -selected memories.v; blackbox; select -clear
+        synth_xilinx -family xc5v -noiopad -noclkbuf -nodsp -nobram -flatten -top fallcore
+        splitnets; opt_clean -purge; write_verilog -noattr netlist.v
+        design -reset; read_verilog +/xilinx/cells_sim.v; read_verilog -lib memories.v
+        read_verilog netlist.v; hierarchy -top fallcore; proc; setattr -mod -unset whitebox
+        flatten; opt_clean -purge; write_verilog -noattr models.v
+    """
+    tools.yosys(script, tmp_path)
+    assert "CARRY4" in (tmp_path / "netlist.v").read_text()
+    verilog = "".join((tmp_path / name).read_text() for name in ("models.v", "memories.v"))
+    with Bench(config, engine=Compiled(build.library(config, verilog))) as bench:
+        result = replay_on(bench, stimulus.profile(config), [stimulus.fall_clip(config)], PINS)
+    assert {event.kind for event in result.events} == {"risk", "fall"}
