@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-exhaustive lint generated
+.PHONY: demo test test-slow test-exhaustive mutation coverage lint generated
 
 demo: .venv/.installed
 	$(BIN)/fallcore demo
@@ -14,6 +14,14 @@ test-slow: .venv/.installed
 
 test-exhaustive: .venv/.installed
 	$(BIN)/pytest -n 2 -m exhaustive
+
+STRENGTH := -q -p fallcore_sim.strength.plugin $(patsubst %,sim/test_%.py,chip spi faults corners)
+
+mutation: .venv/.installed
+	$(BIN)/pytest $(STRENGTH) --mutants 200 $(ARGS)
+
+coverage: .venv/.installed
+	$(BIN)/pytest $(STRENGTH) --rtl-coverage $(ARGS)
 
 lint: .venv/.installed
 	$(BIN)/ruff check

@@ -8,9 +8,11 @@ import pytest
 from fallcore_golden import protocol, timing
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
+from fallcore_golden.crc import PROFILE_POLYNOMIAL, profile_crc
 from fallcore_golden.cycles import Probe
 from fallcore_golden.formats import STORE_WORDS, WORD_MAX, WORD_MIN, Saturation
 from fallcore_golden.profile import Profile, SvmModel
+from fallcore_golden.record import Record
 from fallcore_golden.registers import (
     ADDRESS_BITS,
     CHIP_ID,
@@ -26,7 +28,7 @@ from fallcore_sim.bench import Bench
 from fallcore_sim.compiled import Compiled
 from fallcore_sim.controller import Controller
 from fallcore_sim.engine import Input
-from fallcore_sim.faults import clips
+from fallcore_sim.faults import clips, state, wire
 from fallcore_sim.replay import replay_on
 
 pytestmark = pytest.mark.usefixtures("compiler")
@@ -63,12 +65,12 @@ def test_addresses_with_nothing_behind_them(config):
     bench, host = powered(config)
     host.load(stimulus.profile(config))
     bench.play(stimulus.fall_clip(config, duration_s=4))
-    host.take_flags()
+    host.write(Register.FLAGS, ~Flag.RESET.mask)
     before = read(bench, Space.REGISTERS, 0, 32)
     assert before[Register.STATUS] & Status.ALARM.mask
-    for high in (1 << bit for bit in range(5, ADDRESS_BITS)):
-        assert not any(read(bench, Space.REGISTERS, high, 32))
-        host.write(high, *[0xFFFF] * Register.OLDEST, 0, *[0xFFFF] * 5)
+    beyond = range(32, 1 << ADDRESS_BITS)
+    assert not any(read(bench, Space.REGISTERS, beyond.start, len(beyond)))
+    host.write(beyond.start, *(0xFFFF * (address % 32 != Register.OLDEST) for address in beyond))
     writable = {register for register in Register if "w" in register.access}
     for address in set(range(32)) - writable:
         for value in (0xFFFF, 0):
@@ -83,7 +85,8 @@ def test_addresses_with_nothing_behind_them(config):
     targets = Register.FLAGS, Register.IRQ_MASK, Register.OLDEST, Register.CONTROL
     for space, address in stray + [(s, target) for s in (Space.STORE, 3) for target in targets]:
         bench.transfer(protocol._header(space, address, True) + bytes([0, address % 2]))
-        assert host.take_flags() == {Flag.SPI_ERROR}
+        assert Flag.decode(host.read(Register.FLAGS)) == {Flag.RESET, Flag.SPI_ERROR}
+        host.write(Register.FLAGS, Flag.SPI_ERROR.mask)
     assert read(bench, Space.REGISTERS, 0, 32) == before
 
 
@@ -206,6 +209,69 @@ def test_each_saturation_is_flagged_for_the_samples_that_have_it(config):
             assert (f"{kind.name}_SATURATED" in flags) == bool(mask & kind), kind
             seen.add((kind, bool(mask & kind)))
     assert len(seen) == 2 * len(Saturation)
+
+
+def test_only_full_scale_counts_as_a_saturated_sample(config):
+    bench, host = powered(config)
+    for short in (0, *(1 << bit for bit in range(16))):
+        for value in (WORD_MIN + short, WORD_MAX - short):
+            bench.reset()
+            bench.play([[0, value, 0]])
+            assert (Flag.SAMPLE_SATURATED in host.take_flags()) == (short == 0)
+
+
+@pytest.mark.parametrize("risk", [False, True])
+def test_every_code_of_four_frames(config, risk):
+    frames = [int(bit) for bit in "0000100110101111000"]
+    knocks = clips.knocks(config, np.random.default_rng(0), frames)
+    profile = clips.constant(stimulus.profile(config), risk=risk)
+    events = replay_on(powered(config)[0], profile, [knocks]).events
+    falls = sum(event.kind == "fall" for event in events)
+    assert falls == (4 if config.preset == "plus" else 2 + risk)
+
+
+@pytest.mark.parametrize("count", [0x5555, 0xAAAA, 0x33CC, 0xF0F0, 0x00FF, 0x7FFF])
+def test_counters_far_from_zero(config, count):
+    bench, host = powered(config)
+    counters = Register.RISKS, Register.FALLS, Register.STORED, Register.OLDEST
+    time = count << 16 | count ^ 0x0FF0
+    state.age(bench, dict.fromkeys(counters, count) | {Register.TIME_LOW: time})
+    profile = clips.constant(stimulus.profile(config), risk=True)
+    host.load(profile)
+    time += len(bench.play(clips.knocks(config, np.random.default_rng(0), [1, 0])))
+    bench.cancel = True
+    for bit in range(16):  # a number that is one bit off releases nothing
+        host.write(Register.OLDEST, count ^ 1 << bit)
+    wanted = (*divmod(time, 1 << 16), *[count + 1] * 3, count, count + 1)
+    assert read(bench, Space.REGISTERS, Register.TIME_HIGH, len(wanted)) == wanted
+    record = Record(host.read_record(count, config.record_words))
+    assert (record.sequence, record.fall_number, record.time) == (count, count + 1, time - 1)
+
+
+def test_a_read_with_a_bad_complement_gives_nothing(config):
+    bench, host = powered(config)
+    host.take_flags()
+    request = protocol.read(Space.REGISTERS, Register.ID, 2)
+    for bit in range(8 * protocol.HEADER_BYTES):
+        assert not any(bench.transfer(wire.flipped(request, bit)))
+        assert host.take_flags() == {Flag.SPI_ERROR}
+
+
+def test_each_bit_of_the_crc_is_checked(config):
+    bench, host = powered(config)
+    profile = stimulus.profile(config)
+    host.upload(profile.image()[:-4])
+    for bit in range(32):
+        error = 1 << bit  # run back through 32 shifts, so that this bit alone is left at the end
+        for _ in range(32):
+            error = (error ^ (1 << 32 | PROFILE_POLYNOMIAL) * (error & 1)) >> 1
+        assert profile_crc(error.to_bytes(4), 0) == 1 << bit
+        host.take_flags()
+        bench.transfer(
+            protocol.write_profile(config.image_words - 2, (profile.id ^ error).to_bytes(4))
+        )
+        bench.run(16 * config.image_words)
+        assert host.take_flags() == {Flag.UPLOAD_REJECTED}
 
 
 def test_an_idle_chip_changes_no_bit(config):

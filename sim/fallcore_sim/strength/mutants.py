@@ -23,6 +23,7 @@ opt -full -nodffe -nosdff
 wreduce
 opt_clean
 memory_collect
+rename -enumerate -pattern cut% t:$dff t:$mem_v2 t:$mul
 """
 
 
@@ -99,3 +100,22 @@ def inject(config: Config, count: int, seed: int, folder: Path) -> tuple[str, li
     steps += ["opt_clean -purge", "write_verilog -noattr mutants.v"]
     tools.yosys("\n".join(steps), folder, "inject")
     return (folder / "mutants.v").read_text(), mutants
+
+
+def changes_nothing(mutant: Mutant, folder: Path) -> bool:
+    """Does SAT prove that every output and next state is the same with the fault, from any state?
+
+    `folder` is the one that `inject` used. Registers, memories and multipliers are cut out, so a
+    fault that is harmless only in the states that can be reached is not proved so.
+    """
+    script = f"""read_rtlil plain.il
+        copy fallcore plain
+        {mutant.command}
+        memory_map -rom-only
+        expose -evert t:$dff t:$mem_v2 t:$mul
+        miter -equiv -flatten plain fallcore both
+        hierarchy -top both
+        opt -fast
+        sat -prove trigger 0 both
+    """
+    return "SUCCESS!" in tools.yosys(script, folder, "equal")

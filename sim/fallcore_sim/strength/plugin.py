@@ -27,7 +27,7 @@ TARGET = 0.95
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--mutants", type=int, help="inject this many faults into each preset")
-    parser.addoption("--mutant-seed", type=int, default=1, help="draws the faults")
+    parser.addoption("--mutant-seed", type=int, default=2026, help="draws the faults")
     parser.addoption("--only-mutants", type=int, nargs="+", help="try only these")
     parser.addoption("--rtl-coverage", action="store_true", help="report line and toggle coverage")
     parser.addoption("--preset", choices=PRESETS, help="default: each")
@@ -72,27 +72,33 @@ def _usable(items: Sequence[pytest.Item], config: Config, library: Path) -> list
     return sorted(seconds, key=seconds.__getitem__)
 
 
-def _mutate(session: pytest.Session, config: Config, say: Callable[[str], None]) -> bool:
+def _mutate(
+    session: pytest.Session, config: Config, folder: Path, say: Callable[[str], None]
+) -> bool:
     options = session.config.option
-    with tools.scratch("mutants") as folder:
-        verilog, faults = mutants.inject(config, options.mutants, options.mutant_seed, folder)
+    verilog, faults = mutants.inject(config, options.mutants, options.mutant_seed, folder)
     library = build.library(config, verilog)
     tests = _usable(session.items, config, library)
-    faults = [f for f in faults if f.number in (options.only_mutants or [f.number])]
+    faults = [fault for fault in faults if fault.number in (options.only_mutants or [fault.number])]
     say(f"{config.preset}: {len(faults)} faults against {len(tests)} tests")
     catches: Counter[pytest.Item] = Counter()
+    harmless = 0
     for fault in faults:
         order = sorted(tests, key=lambda test: -catches[test])
-        catcher = next((t for t in order if not _run(t, config, library, fault.number)[0]), None)
-        if catcher:
+        catchers = (test for test in order if not _run(test, config, library, fault.number)[0])
+        if catcher := next(catchers, None):
             catches[catcher] += 1
+        elif mutants.changes_nothing(fault, folder):
+            harmless += 1
+            say(f"  proved to change nothing, {fault.number}: {fault.place}")
         else:
             say(f"  missed {fault.number}: {fault.place}")
-    for test, count in catches.most_common():
-        say(f"  {count:4} caught first by {test.name}")
-    share = catches.total() / len(faults)
-    say(f"{config.preset}: caught {catches.total()} of {len(faults)} ({share:.1%})")
-    return share >= TARGET
+    caught, rest = catches.total(), len(faults) - harmless
+    say(
+        f"{config.preset}: caught {caught} of {len(faults)}; {harmless} are proved to change "
+        f"nothing, which leaves {caught} of {rest} ({caught / max(rest, 1):.1%})"
+    )
+    return caught >= TARGET * rest
 
 
 def _cover(session: pytest.Session, config: Config, say: Callable[[str], None]) -> bool:
@@ -130,5 +136,6 @@ def pytest_runtestloop(session: pytest.Session) -> bool | None:
         if options.rtl_coverage:
             session.testsfailed += not _cover(session, Config(preset), say)
         if options.mutants:
-            session.testsfailed += not _mutate(session, Config(preset), say)
+            with tools.scratch("mutants") as folder:
+                session.testsfailed += not _mutate(session, Config(preset), folder, say)
     return True
