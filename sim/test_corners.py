@@ -243,7 +243,9 @@ def test_counters_far_from_zero(config, count):
     for bit in range(16):  # a number that is one bit off releases nothing
         host.write(Register.OLDEST, count ^ 1 << bit)
     wanted = (*divmod(time, 1 << 16), *[count + 1] * 3, count, count + 1)
-    assert read(bench, Space.REGISTERS, Register.TIME_HIGH, len(wanted)) == wanted
+    for pause in range(2):  # so that each is read in an odd cycle and in an even one
+        bench.run(pause)
+        assert read(bench, Space.REGISTERS, Register.TIME_HIGH, len(wanted)) == wanted
     record = Record(host.read_record(count, config.record_words))
     assert (record.sequence, record.fall_number, record.time) == (count, count + 1, time - 1)
 

@@ -91,9 +91,10 @@ def test_alarms_count_only_in_their_windows():
     assert caught[3] == (False, False)
 
 
-def test_daily_activity_alone_personalises_the_starter():
+@pytest.mark.parametrize("rate", [256, 250])
+def test_daily_activity_alone_personalises_the_starter(rate):
     daily = [trial for trial in PEOPLE[:14] if trial.kind is Kind.DAILY]
-    profile = train(daily, Config(), operating_point="fewer-false-alarms")
+    profile = train(daily, Config(sample_rate_hz=rate), operating_point="fewer-false-alarms")
     assert profile.predictor != Profile.load(STARTER_PROFILE).predictor
     assert profile.provenance["cross_validation"]["detection"]["specificity_counts"] == [8, 8]
     assert "UMAFall" in profile.provenance["sources"][-1]

@@ -72,12 +72,13 @@ def _starter(config: Config) -> dict[str, str]:
     """The shipped starter, for a chip that differs from its own only by an MPU-6050's rate."""
     if config.sample_rate_hz != mpu6050.DEFAULT_RATE_HZ:
         return {}
-    starter = Profile.load(STARTER_PROFILE)
-    rate = starter.config.sample_rate_hz
-    if replace(config, sample_rate_hz=rate).fingerprint != starter.config.fingerprint:
+    from .training import starter  # scikit-learn is slow to import
+
+    if not starter.serves(config):
         return {}
-    notes = {**starter.provenance, "fitted_at_hz": rate}
-    return {"starter.json": replace(starter, config=config, provenance=notes).to_json()}
+    shipped = Profile.load(STARTER_PROFILE)
+    notes = {**shipped.provenance, "fitted_at_hz": shipped.config.sample_rate_hz}
+    return {"starter.json": replace(shipped, config=config, provenance=notes).to_json()}
 
 
 def generate(

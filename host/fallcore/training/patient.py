@@ -50,7 +50,7 @@ def train(
         population = fit.fit_population(others, config, seed)
     else:
         patient = patient + others
-        if config.fingerprint == starter.CONFIG.fingerprint:
+        if starter.serves(config):
             population = starter.population(config)
             sources.append(f"the starter, from {starter.CREDIT}")
     fitted = fit.for_patient(population, patient, config, seed)

@@ -5,11 +5,12 @@
 
 import io
 import sys
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
 
+from fallcore_golden import mpu6050
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.files import write_atomic
@@ -25,6 +26,12 @@ CONFIG = Config(preset="plus")
 POPULATION = STARTER_PROFILE.with_suffix(".npz")
 CREDIT = "UMAFall, University of Málaga (pocket sensor); reported as CC BY 4.0"
 KEPT_POINTS = 8000
+
+
+def serves(config: Config) -> bool:
+    """Is this the starter's chip, or the same at an MPU-6050's rate, which is 2 % lower?"""
+    rates = CONFIG.sample_rate_hz, mpu6050.DEFAULT_RATE_HZ
+    return config.fingerprint in (replace(CONFIG, sample_rate_hz=hz).fingerprint for hz in rates)
 
 
 def population(config: Config = CONFIG) -> Fitted:
