@@ -47,19 +47,16 @@ def test_the_asic_gives_goldens_alarms_within_its_budget(compiler, netlist, data
         assert {event.kind for event in result.events} == {"risk", "fall"}
         assert result.records
 
-        # With nothing to do, only the clock and its inverse move: no gate opens and no logic stirs.
         bench.engine.coverage()
         bench.run(50)
         moved = {net for net, count in energy.edges(netlist, bench.engine).items() if count}
-    clock = netlist.nets["clk"]
-    inverses = {
-        cell.pins["Y"]
-        for cell in netlist.cells
-        if set(cell.pins.values()) == {clock, cell.pins.get("Y")}
-    }
-    assert clock in moved <= {clock} | inverses
+    assert moved <= {cell.pins.get("CLK") for cell in netlist.cells}, "logic moves while idle"
+    clocked = [cell.pins["CLK"] in moved for cell in netlist.cells if cell.kind == "DFFPOSX1"]
+    print(sum(clocked))
+    assert 0 < sum(clocked) < len(clocked) / 10, "most clocks are gated off"
 
     found = asic.summarise(netlist, asic.Workload(profile, samples(walk), "a walk")).as_json()
+    print(found)
     for kind, budget in BUDGETS[config.preset].items():
         assert 0.8 * budget < found[kind] <= budget, kind
     assert found["energy_nj"] < found["predictor_nj_per_100ms"] < found["nj_per_100ms"]
