@@ -20,7 +20,7 @@ from fallcore_sim.replay import replay_on
 
 BUDGETS = {
     "paper": {"gates": 13_200, "predictor_gates": 7_100, "energy_nj": 135},
-    "plus": {"gates": 15_500, "predictor_gates": 9_000, "energy_nj": 330},
+    "plus": {"gates": 14_200, "predictor_gates": 8_100, "energy_nj": 245},
 }
 
 
@@ -47,16 +47,15 @@ def test_the_asic_gives_goldens_alarms_within_its_budget(compiler, netlist, data
         assert {event.kind for event in result.events} == {"risk", "fall"}
         assert result.records
 
+        bench.run(10)
         bench.engine.coverage()
         bench.run(50)
         moved = {net for net, count in energy.edges(netlist, bench.engine).items() if count}
     assert moved <= {cell.pins.get("CLK") for cell in netlist.cells}, "logic moves while idle"
     clocked = [cell.pins["CLK"] in moved for cell in netlist.cells if cell.kind == "DFFPOSX1"]
-    print(sum(clocked))
     assert 0 < sum(clocked) < len(clocked) / 10, "most clocks are gated off"
 
     found = asic.summarise(netlist, asic.Workload(profile, samples(walk), "a walk")).as_json()
-    print(found)
     for kind, budget in BUDGETS[config.preset].items():
         assert 0.8 * budget < found[kind] <= budget, kind
     assert found["energy_nj"] < found["predictor_nj_per_100ms"] < found["nj_per_100ms"]

@@ -6,6 +6,7 @@
 Only tests that drive a preset's default core in the compiled simulator take part.
 """
 
+import re
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -111,9 +112,12 @@ def _cover(session: pytest.Session, config: Config, say: Callable[[str], None]) 
             for engine in engines:
                 counts.update(engine.coverage())
     say(f"{config.preset}: coverage of the Verilog by {tests} tests")
+    # The trace ports, and the `wake` that starts each `always @*`, are there for simulators only.
+    lines = build.traced_verilog(config).splitlines()
+    own = [point for point in counts if not re.search(r"\b(wake\b|trace_)", lines[point.line - 1])]
     for label, kinds in {"line": ("line", "branch"), "toggle": ("toggle",)}.items():
-        points = [point for point in counts if point.kind in kinds and "trace_" not in point.name]
-        missed = Counter(point.instance for point in points if not counts[point])
+        points = [point for point in own if point.kind in kinds]
+        missed = Counter(point.instance.rpartition(".")[2] for point in points if not counts[point])
         reached = len(points) - missed.total()
         say(f"  {label}: {reached} of {len(points)} ({reached / max(len(points), 1):.1%})")
         say("    missed: " + ", ".join(f"{n} in {block}" for block, n in missed.most_common()))
