@@ -3,8 +3,8 @@ import pytest
 from fallcore_sim import resources, tools
 
 BUDGETS = {
-    "paper": {"luts": 1620, "flip_flops": 900, "block_rams": 6, "multipliers": 2},
-    "plus": {"luts": 2020, "flip_flops": 900, "block_rams": 8, "multipliers": 2},
+    "paper": {"luts": 1500, "flip_flops": 870, "block_rams": 5, "multipliers": 2},
+    "plus": {"luts": 1420, "flip_flops": 890, "block_rams": 8, "multipliers": 2},
 }
 
 

@@ -1,4 +1,4 @@
-"""Verilog export: plain names, no initial values, and the same bytes on every machine."""
+"""Verilog export: plain names, no initial values, and the same bytes on each run."""
 
 import re
 from collections.abc import Callable
