@@ -82,7 +82,7 @@ def simulators(config: Config) -> None:
     replay("compiled Verilog", Bench(config), 280)
     replay("Amaranth's simulator", Bench(config, engine=Interpreted(config)), 1)
     with tempfile.TemporaryDirectory() as folder:
-        (source := Path(folder) / "fallcore.v").write_text(to_verilog(Core(config)))
+        (source := Path(folder) / "fallcore.v").write_text(to_verilog(Core(config), initial=False))
         runner, shared = get_runner("icarus"), {"hdl_toplevel": "fallcore", "build_dir": folder}
         runner.build(sources=[source], build_args=["-g2005"], timescale=("1ns", "1ps"), **shared)
         settings = {"PRESET": config.preset, "COCOTB_LOG_LEVEL": "ERROR"}

@@ -44,7 +44,7 @@ endmodule
 
 
 def exported(board, front_end, config=CONFIG):
-    return to_verilog(BoardTop(config, board, front_end, buffered=False), board.top, initial=True)
+    return to_verilog(BoardTop(config, board, front_end, buffered=False), board.top)
 
 
 def power_on(board, verilog, top=None):

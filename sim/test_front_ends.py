@@ -27,7 +27,7 @@ class Rig:
     def __init__(self, config, front_end):
         self.config, self.profile = config, stimulus.profile(config)
         chip = Chip(config, front_end, max(front_end.minimum_clock_hz(config), 32768))
-        self.design = Stepped(to_verilog(chip, "chip"), "chip", chip.clock_hz)
+        self.design = Stepped(to_verilog(chip, "chip", initial=False), "chip", chip.clock_hz)
         self.design["spi_cs_n"] = 1
         self.design.reset()
         self.design.run(4)

@@ -23,7 +23,7 @@ MOTION[20:24] = [[-32768] * 3, [32767] * 3, [0] * 3, [-1] * 3]
 
 @cache
 def verilog(config, front_end, clock_hz):
-    return to_verilog(Mpu6050Samples(config, front_end, clock_hz), "front")
+    return to_verilog(Mpu6050Samples(config, front_end, clock_hz), "front", initial=False)
 
 
 class Rig:

@@ -64,7 +64,7 @@ def test_the_asic_gives_goldens_alarms_within_its_budget(compiler, netlist, data
 @pytest.mark.exhaustive
 def test_the_virtex5_netlist_gives_goldens_alarms(compiler, config, tmp_path):
     """Yosys has no models of DSP48E or block RAM, so this netlist is built without them."""
-    (tmp_path / "fallcore.v").write_text(to_verilog(Core(config)))
+    (tmp_path / "fallcore.v").write_text(to_verilog(Core(config), initial=False))
     script = """read_verilog fallcore.v
         select fallcore_ram_*; proc; write_verilog -selected memories.v; blackbox; select -clear
         synth_xilinx -family xc5v -noiopad -noclkbuf -nodsp -nobram -flatten -top fallcore

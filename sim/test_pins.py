@@ -22,7 +22,7 @@ def test_through_the_pins(tmp_path, missing, config, size):
     if not shutil.which("iverilog"):
         missing("Icarus Verilog")
     config = replace(config, **size)
-    verilog = to_verilog(Core(config))
+    verilog = to_verilog(Core(config), initial=False)
     assert not re.search(r"\binit(ial)?\b|^ +reg (?!wake ).*=", verilog, flags=re.M)
     (tmp_path / "fallcore.v").write_text(verilog)
     profile = stimulus.profile(config).save(tmp_path / "profile.json")

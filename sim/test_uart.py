@@ -25,7 +25,7 @@ FIRST, SECOND, THIRD = (uart.encode([row]) for row in ROWS[4:7])
 
 @cache
 def verilog(clock_hz):
-    return to_verilog(UartSamples(BAUD, clock_hz), "front")
+    return to_verilog(UartSamples(BAUD, clock_hz), "front", initial=False)
 
 
 def link(clock_hz=8 * BAUD, speed=1.0):

@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from amaranth.lib import wiring
+from amaranth import Module
+from amaranth.lib import memory, wiring
 
 from fallcore import generation
 from fallcore.cli import main
@@ -233,3 +234,19 @@ def test_a_mistake_is_named_before_anything_is_written(capsys, tmp_path, argumen
     out, err = capsys.readouterr()
     assert (out, err.count("\n"), list(tmp_path.iterdir())) == ("", 1, [])
     assert cause in err
+
+
+def test_an_embedding_design_keeps_its_own_initial_values():
+    class Mine(wiring.Component):
+        o: wiring.Out(8, init=5)
+
+        def elaborate(self, platform):
+            m = Module()
+            m.submodules.rom = rom = memory.Memory(shape=8, depth=2, init=[0x5A, 0xC3])
+            port = rom.read_port()
+            m.d.comb += port.addr.eq(self.o)
+            m.d.sync += self.o.eq(port.data)
+            return m
+
+    text = verilog.to_verilog(Mine(), "mine")
+    assert "8'hc3" in text and "o = 8'h05;" in text

@@ -121,7 +121,7 @@ class BoardTop(wiring.Component):
 
     The two I²C pins are open-drain I/O ports of the Verilog, and not in the signature. Without
     `buffered` a divided clock's buffer, a Xilinx primitive, is left out for simulation.
-    Export it with `initial=True`: the reset needs its registers' initial values.
+    The power-on reset needs its registers' initial values.
     """
 
     def __init__(

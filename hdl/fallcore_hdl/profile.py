@@ -125,6 +125,7 @@ class ProfileBanks(wiring.Component):
 
         restart = Signal()
         first = Signal.like(address)
+        # A mask and not a multiplexer, so that Yosys finds one enable for all bits, and gates them.
         with m.If(restart | read & (bit.all() | (phase == Phase.LATCH))):
             m.d.sync += address.eq(address + 1 & ~restart.replicate(len(address)) | first)
         with m.If(restart):

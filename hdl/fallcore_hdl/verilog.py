@@ -1,4 +1,4 @@
-"""Verilog export: plain names, no initial values, and the same bytes on each run."""
+"""Verilog export: plain names, replaceable memories, and the same bytes on each run."""
 
 import re
 from collections.abc import Callable
@@ -62,16 +62,15 @@ def _plain(escaped: re.Match[str]) -> str:
     return f"{name}_" if escaped[1].isidentifier() else re.sub(r"\W", "_", name)
 
 
-def to_verilog(
-    component: wiring.Component, name: str = "fallcore", *, initial: bool = False
-) -> str:
+def to_verilog(component: wiring.Component, name: str = "fallcore", *, initial: bool = True) -> str:
     """Export a component that has not been elaborated yet, with `clk` and a synchronous `rst`.
 
-    Memories have no initial contents. Registers have initial values only with `initial`, which
-    an FPGA's top level needs for its power-on reset.
+    The core's memories have no initial contents. Without `initial`, registers have no initial
+    values either, as in an ASIC; an FPGA's top level needs them for its power-on reset.
     """
     export = Export(name)
     text = _convert(component, name, export)
-    text += "".join(_convert(make(), macro, None) for macro, make in sorted(export.macros.items()))
-    text = _INITIAL_MEMORY.sub("", _ESCAPED.sub(_plain, text))
+    for macro, make in sorted(export.macros.items()):
+        text += _INITIAL_MEMORY.sub("", _convert(make(), macro, None))
+    text = _ESCAPED.sub(_plain, text)
     return text if initial else _INITIAL_REGISTER.sub(r"\1", text)

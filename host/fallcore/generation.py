@@ -44,7 +44,7 @@ def _constraints(board: Board, front_end: str) -> str:
 
 def _board_files(config: Config, board: Board, front_end: FrontEnd) -> dict[str, str]:
     constraints = _constraints(board, front_end.name)
-    verilog = to_verilog(BoardTop(config, board, front_end), board.top, initial=True)
+    verilog = to_verilog(BoardTop(config, board, front_end), board.top)
     files = {f"{board.top}.v": verilog, CONSTRAINTS[board.name]: constraints}
     if board is icebreaker.BOARD:
         files[f"{board.top}.v"] = icebreaker.with_spram(verilog)
@@ -64,7 +64,9 @@ def _bare_files(config: Config, front_end: FrontEnd | None, clock_hz: int) -> di
         "build.sh": render("build_yosys.sh", top=CHIP_TOP if front_end else "fallcore"),
     }
     if front_end:
-        return {f"{CHIP_TOP}.v": to_verilog(Chip(config, front_end, clock_hz), CHIP_TOP)} | files
+        return {
+            f"{CHIP_TOP}.v": to_verilog(Chip(config, front_end, clock_hz), CHIP_TOP, initial=False)
+        } | files
     return files
 
 
@@ -112,7 +114,7 @@ def generate(
     minimum = needs.minimum_clock_hz(config)
     sources = [name for name in flow if name.endswith(".v")]
     files = {
-        "fallcore.v": to_verilog(Core(config)),
+        "fallcore.v": to_verilog(Core(config), initial=False),
         "fallcore.h": render("fallcore.h", config=config, map=registers, minimum_clock_hz=minimum),
         "fallcore_driver.h": render("fallcore_driver.h"),
         "fallcore_driver.c": render("fallcore_driver.c", crc=crc),

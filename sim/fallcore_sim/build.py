@@ -65,7 +65,7 @@ def traced_verilog(config: Config) -> str:
     """The Verilog of the core with its trace ports."""
 
     def make(folder: Path) -> None:
-        (folder / "fallcore.v").write_text(to_verilog(Core(config, trace=True)))
+        (folder / "fallcore.v").write_text(to_verilog(Core(config, trace=True), initial=False))
 
     return cached(f"{_sources_digest()} {config}", "fallcore.v", make).read_text()
 

@@ -86,7 +86,7 @@ def synthesise(config: Config, *, blocks: bool = True) -> Resources:
     core = Core(config)
     names = {f"fallcore_{name}": name for name in core.blocks}
     with tools.scratch("synth") as folder:
-        (folder / "fallcore.v").write_text(to_verilog(core))
+        (folder / "fallcore.v").write_text(to_verilog(core, initial=False))
         total = tally(cells_by_block(folder, "fallcore", _SYNTH, {})["wiring"])
         parts = cells_by_block(folder, "fallcore", _SYNTH, names) if blocks else {}
         return Resources(config, total, {name: tally(cells) for name, cells in parts.items()})

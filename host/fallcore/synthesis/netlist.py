@@ -61,7 +61,7 @@ class Netlist:
 def map_to_cells(config: Config, library: Library, folder: Path) -> Netlist:
     """Run Yosys in `folder`. Blocks are mapped apart, so their areas add up to the chip's."""
     core = Core(config)
-    (folder / "fallcore.v").write_text(to_verilog(core))
+    (folder / "fallcore.v").write_text(to_verilog(core, initial=False))
     for name in ("clock_gate.v", "ripple.v"):
         (folder / name).write_text(render(name))
     shutil.copy(library.path, folder / "cells.lib")
