@@ -10,12 +10,14 @@ import numpy as np
 
 from .config import Config, ModelLayout
 from .crc import profile_crc
+from .documents import Document, refuse_constant
 from .errors import FallcoreError
 from .files import write_atomic
 from .formats import SVS_BITS, WORD_BITS
 
 FORMAT, VERSION = "fallcore-profile", 1
 MAX_FILE_BYTES = 16 << 20
+_FILE = Document(FORMAT, VERSION, "profile", "profile", MAX_FILE_BYTES)
 
 
 def _integer(name: str, value: Any, bits: int, *, signed: bool = True) -> int:
@@ -122,24 +124,12 @@ class Profile:
 
     def to_json(self) -> str:
         """The file's text, with a line for each top-level key."""
-        head = {"format": FORMAT, "version": VERSION}
-        document = head | {"fingerprint": f"{self.config.fingerprint:08x}"} | asdict(self)
-        lines = (
-            f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items()
-        )
-        return "{\n" + ",\n".join(lines) + "\n}\n"
+        return _FILE.text({"fingerprint": f"{self.config.fingerprint:08x}"} | asdict(self))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Profile":
         """Parse a profile. Bytes may be UTF-8, -16 or -32, with or without a byte-order mark."""
-        document = _parse(text)
-        if not isinstance(document, dict) or document.get("format") != FORMAT:
-            raise FallcoreError(f'not a profile: it lacks "format": "{FORMAT}"')
-        if document.get("version") != VERSION:
-            raise FallcoreError(
-                f"profile version {reprlib.repr(document.get('version'))} is unknown to this "
-                f"fallcore, which reads version {VERSION}"
-            )
+        document = _FILE.checked(_parse(text))
         config = Config.from_dict(_section(document, "config"))
         if str(document.get("fingerprint")).strip().lower() != f"{config.fingerprint:08x}":
             raise FallcoreError("the fingerprint does not match the config: train it again")
@@ -158,16 +148,7 @@ class Profile:
     @classmethod
     def load(cls, path: str | Path) -> "Profile":
         """Read a profile file."""
-        try:
-            with Path(path).open("rb") as file:
-                data = file.read(MAX_FILE_BYTES + 1)
-            if len(data) > MAX_FILE_BYTES:
-                raise FallcoreError(f"not a profile: it is over {MAX_FILE_BYTES >> 20} MB")
-            return cls.from_json(data)
-        except OSError as error:
-            raise FallcoreError(f"cannot read the profile {path}: {error.strerror}") from error
-        except FallcoreError as error:
-            raise FallcoreError(f"{path}: {error}") from error
+        return _FILE.load(path, cls.from_json)
 
 
 def _parse(text: str | bytes) -> Any:
@@ -179,11 +160,8 @@ def _parse(text: str | bytes) -> Any:
             seen[key] = value
         return seen
 
-    def refuse(constant: str) -> None:
-        raise ValueError(f"{constant} is not a number")
-
     try:
-        return json.loads(text, object_pairs_hook=unique, parse_constant=refuse)
+        return json.loads(text, object_pairs_hook=unique, parse_constant=refuse_constant)
     except UnicodeDecodeError as error:
         raise FallcoreError(f"byte {error.start} is not Unicode: save it as UTF-8") from error
     except (ValueError, RecursionError) as error:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fallcore_golden.documents import Document, refuse_constant
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.files import write_atomic
 
@@ -20,11 +21,12 @@ from .stages import KINDS, Stage
 
 VERSION = 1
 MAX_FILE_BYTES = 256 << 20
+_FILE = Document(FORMAT, VERSION, "model", "method's model", MAX_FILE_BYTES)
 
 
 def to_json(model: Model) -> str:
     """The file's text, with a line for each top-level key."""
-    document: dict[str, Any] = {"format": FORMAT, "version": VERSION, "method": model.method.name}
+    document: dict[str, Any] = {"method": model.method.name}
     document |= asdict(model.setup) | {"site": model.site, "provenance": model.provenance}
     document["rules"] = {
         task: {
@@ -33,11 +35,7 @@ def to_json(model: Model) -> str:
         }
         for task, rule in model.rules.items()
     }
-    lines = (
-        f' "{key}": {json.dumps(value, allow_nan=False, default=np.ndarray.tolist)}'
-        for key, value in document.items()
-    )
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    return _FILE.text(document)
 
 
 def save(model: Model, path: str | Path) -> Path:
@@ -82,23 +80,13 @@ def _rule(blank: Model, task: str, section: object) -> Rule:
     return rule
 
 
-def _refuse(constant: str) -> None:
-    raise ValueError(f"{constant} is not a number")
-
-
 def from_json(text: str | bytes) -> Model:
     """Parse a model, and try it on one window."""
     try:
-        document = json.loads(text, parse_constant=_refuse)
+        document = json.loads(text, parse_constant=refuse_constant)
     except (ValueError, RecursionError) as error:
         raise FallcoreError(f"not a method's model, which is JSON: {error}") from error
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise FallcoreError(f'not a method\'s model: it lacks "format": "{FORMAT}"')
-    if document.get("version") != VERSION:
-        raise FallcoreError(
-            f"model version {reprlib.repr(document.get('version'))} is unknown to this fallcore, "
-            f"which reads version {VERSION}"
-        )
+    _FILE.checked(document)
     method = catalogue.find(_get(document, "method", str))
     setup = Setup(
         _get(document, "variant", str),
@@ -121,12 +109,4 @@ def from_json(text: str | bytes) -> Model:
 
 def load(path: str | Path) -> Model:
     """Read a model's file."""
-    try:
-        if Path(path).stat().st_size > MAX_FILE_BYTES:
-            raise FallcoreError(f"not a method's model: it is over {MAX_FILE_BYTES >> 20} MB")
-        with Path(path).open("rb") as file:
-            return from_json(file.read(MAX_FILE_BYTES))
-    except OSError as error:
-        raise FallcoreError(f"cannot read the model {path}: {error.strerror}") from error
-    except FallcoreError as error:
-        raise FallcoreError(f"{path}: {error}") from error
+    return _FILE.load(path, from_json)
