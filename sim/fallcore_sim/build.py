@@ -2,7 +2,7 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -47,7 +47,7 @@ def _sources_digest() -> str:
     return digest.hexdigest()
 
 
-def cached(key: str, product: str, make: Callable[[Path], object]) -> Path:
+def _cached(key: str, product: str, make: Callable[[Path], object]) -> Path:
     """Have `make` write `product` in a scratch folder, unless that has been done for `key`."""
     target = tools.cache_dir() / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}-{product}"
     with FileLock(f"{target}.lock"):
@@ -67,10 +67,10 @@ def traced_verilog(config: Config) -> str:
     def make(folder: Path) -> None:
         (folder / "fallcore.v").write_text(to_verilog(Core(config, trace=True), initial=False))
 
-    return cached(f"{_sources_digest()} {config}", "fallcore.v", make).read_text()
+    return _cached(f"{_sources_digest()} {config}", "fallcore.v", make).read_text()
 
 
-def compile_unit(folder: Path, includes: list[str], *arguments: str | Path) -> None:
+def _compile(folder: Path, includes: list[str], *arguments: str | Path) -> None:
     """Compile `includes` as one unit, against Verilator's headers."""
     once = [name for name in includes if "__Slow" in name]  # Verilator's start-up code
     lines = [f'#include "{name}"' for name in includes if name not in once]
@@ -81,28 +81,61 @@ def compile_unit(folder: Path, includes: list[str], *arguments: str | Path) -> N
     tools.run([str(tools.compiler()), *FLAGS, *paths, "unit.cpp", *arguments], folder, "c++.log")
 
 
-def runtime() -> Path:
+def _runtime() -> Path:
     """Verilator's own code, compiled once for all designs."""
     parts = [f"verilated{part}.cpp" for part in ("", "_threads", "_save", "_vcd_c", "_cov")]
-    return cached(
+    return _cached(
         f"{version('verilator')} {tools.compiler()} {FLAGS} {parts}",
         "runtime.o",
-        lambda folder: compile_unit(folder, parts, "-O1", "-c", "-o", "runtime.o"),
+        lambda folder: _compile(folder, parts, "-O1", "-c", "-o", "runtime.o"),
     )
+
+
+def x_macros(lists: Mapping[str, Iterable[tuple[str, int]]]) -> str:
+    """C macros that apply `X(name, number)` to each item of their list."""
+    return "".join(
+        f"#define {macro} {' '.join(f'X({name}, {number})' for name, number in items)}\n"
+        for macro, items in lists.items()
+    )
+
+
+def verilated(files: Mapping[str, str], options: Sequence[str], flags: Sequence[str]) -> Path:
+    """A shared library of `files`, which are Verilog, a harness and its header, by name.
+
+    `options` are Verilator's, and `flags` the compiler's.
+    """
+
+    def make(folder: Path) -> None:
+        for name, text in files.items():
+            (folder / name).write_text(text)
+        usual = ["--cc", "-O3", "-Wno-fatal", "-Wno-lint", "--Mdir", "."]
+        tools.verilator([*usual, *options, *(n for n in files if n.endswith(".v"))], folder)
+        sources = sorted(path.name for path in folder.glob("*.cpp"))
+        _compile(folder, sources, *flags, "-shared", "-pthread", _runtime(), "-o", "core.so")
+
+    key = [*files.values(), *options, *flags, str(_runtime()), Path(__file__).read_text()]
+    return _cached("".join(key), "core.so", make)
 
 
 def _wiring_header(ports: Mapping[str, shell.Port]) -> str:
     traced = [probe for probe in TRACED if f"trace_{probe.name.lower()}_valid" in ports]
     lists = {
-        "INPUTS": [(item.name, item.bit_length() - 1) for item in Input],
+        "INPUTS": [(item.name.lower(), item.bit_length() - 1) for item in Input],
         "OUTPUTS": [(name, 0) for name, port in ports.items() if port.direction == "output"],
-        "TRACED": [(probe.name, probe.value) for probe in traced],
-        "PINS": [(probe.name, probe.value) for probe in PINS],
+        "TRACED": [(probe.name.lower(), probe.value) for probe in traced],
+        "PINS": [(probe.name.lower(), probe.value) for probe in PINS],
     }
-    return "#define MUTANTS\n" * ("mutant" in ports) + "".join(
-        f"#define {macro} {' '.join(f'X({name.lower()}, {number})' for name, number in items)}\n"
-        for macro, items in lists.items()
-    )
+    return "#define MUTANTS\n" * ("mutant" in ports) + x_macros(lists)
+
+
+def _shell(ports: dict[str, shell.Port]) -> str:
+    """Kept on disk, since making it runs Yosys and most calls of `library` compile nothing."""
+
+    def make(folder: Path) -> None:
+        (folder / "shell.v").write_text(shell.verilog(ports))
+
+    key = f"{_sources_digest()} {ports} {Path(shell.__file__).read_text()}"
+    return _cached(key, "shell.v", make).read_text()
 
 
 def library(
@@ -121,25 +154,10 @@ def library(
         raise tools.ToolError("simulating the Verilog needs a C++ compiler and Verilator")
     source = verilog or traced_verilog(config)
     ports = shell.ports(source, "fallcore")
-
-    def make(folder: Path) -> None:
-        (folder / "fallcore.v").write_text(source)
-        (folder / "shell.v").write_text(shell.verilog(ports))
-        (folder / "wiring.h").write_text(_wiring_header(ports))
-        shutil.copy(HARNESS, folder)
-        options = ["--cc", "-O3", "-Wno-fatal", "-Wno-lint", "--Mdir", "."]
-        options += ["--trace"] * waveform + [f"--coverage-{kind}" for kind in coverage]
-        options += ["--savable"] * (not coverage)
-        options += ["--inline-mult", "0", "--prefix", "Vfallcore", "--top-module", "shell"]
-        tools.verilator([*options, "shell.v", "fallcore.v"], folder)
-        compile_unit(
-            folder,
-            sorted(path.name for path in folder.glob("*.cpp")),
-            *(f"-DVM_TRACE={waveform:d}", f"-DVM_COVERAGE={bool(coverage):d}"),
-            "-O0" if waveform else "-Og" if coverage else "-O2",
-            *("-shared", "-pthread", runtime(), "-o", "core.so"),
-        )
-
-    recipe = [path.read_text() for path in (HARNESS, Path(__file__), Path(shell.__file__))]
-    key = [source, *recipe, _wiring_header(ports), str(runtime()), str(waveform), *coverage]
-    return cached("".join(key), "core.so", make)
+    files = {"shell.v": _shell(ports), "fallcore.v": source}
+    files |= {"wiring.h": _wiring_header(ports), HARNESS.name: HARNESS.read_text()}
+    options = ["--trace"] * waveform + [f"--coverage-{kind}" for kind in coverage]
+    options += ["--savable"] * (not coverage)
+    options += ["--inline-mult", "0", "--prefix", "Vfallcore", "--top-module", "shell"]
+    flags = [f"-DVM_TRACE={waveform:d}", f"-DVM_COVERAGE={bool(coverage):d}"]
+    return verilated(files, options, [*flags, "-O0" if waveform else "-Og" if coverage else "-O2"])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fallcore_golden import timing
-from fallcore_golden.chip import Event, GoldenChip
+from fallcore_golden.chip import Event, GoldenChip, Trace
 from fallcore_golden.config import Config
 from fallcore_golden.cycles import Observations, Probe, Schedule, Series
 from fallcore_golden.errors import MismatchError
@@ -64,6 +64,15 @@ def _expect(what: str, golden: object, rtl: object) -> None:
         raise MismatchError(f"registers: {what} differs: golden {golden}, RTL {rtl}")
 
 
+def raised_flags(trace: Trace) -> set[Flag]:
+    """The flags that a chunk of samples sets."""
+    saturation = int(np.bitwise_or.reduce(trace.saturation))
+    happened = {Flag[f"{kind.name}_SATURATED"]: bool(saturation & kind) for kind in Saturation}
+    happened[Flag.RISK] = any(event.kind == "risk" for event in trace.events)
+    happened |= {Flag.FALL: bool(trace.records), Flag.STORE_OVERFLOW: None in trace.records}
+    return {flag for flag, did in happened.items() if did}
+
+
 def replay_on(
     bench: Bench,
     profile: Profile | None,
@@ -79,7 +88,8 @@ def replay_on(
     bench.observations()
 
     pending: Observations = {}
-    saturation = risks = 0
+    flags: set[Flag] = set()
+    risks = 0
     for samples in _pieces(chunks):
         trace, due = golden.feed(samples), bench.queue(samples)
         bench.run(int(due[-1]) + 1 - bench.cycle)
@@ -89,18 +99,14 @@ def replay_on(
         result.events += trace.events
         result.samples += len(samples)
         result.compared += sum(len(series.cycles) for series in expected.values())
-        saturation |= int(np.bitwise_or.reduce(trace.saturation))
+        flags |= raised_flags(trace)
         risks += sum(event.kind == "risk" for event in trace.events)
     bench.drain()
     compare(pending, bench.observations())
     result.compared += sum(len(series.cycles) for series in pending.values())
 
     store = golden.store
-    flags = {f"{kind.name}_SATURATED" for kind in Saturation if saturation & kind}
-    happened = {Flag.RISK: risks, Flag.FALL: store.falls}
-    happened[Flag.STORE_OVERFLOW] = store.falls - store.stored
-    flags |= {flag.name for flag, count in happened.items() if count}
-    _expect("FLAGS", sorted(flags), sorted(flag.name for flag in host.take_flags()))
+    _expect("FLAGS", *(sorted(flag.name for flag in side) for side in (flags, host.take_flags())))
     for register, count in {
         Register.TIME_HIGH: result.samples >> 16,
         Register.TIME_LOW: result.samples,

@@ -1,7 +1,6 @@
 """Any exported Verilog, compiled, with models of the parts around it written in Python."""
 
 import ctypes
-import shutil
 import weakref
 from collections import defaultdict
 from collections.abc import Iterable
@@ -11,7 +10,7 @@ import numpy as np
 
 from fallcore_golden.registers import SPI_CLOCK_RATIO
 
-from . import build, shell, spi, tools
+from . import build, shell, spi
 from .engine import Input
 
 HARNESS = Path(__file__).with_suffix(".cpp")
@@ -32,24 +31,14 @@ class Part:
 
 
 def _library(verilog: str, top: str, clock: str) -> Path:
-    ports = list(shell.ports(verilog, top).items())
-    header = f"#define CLOCK {clock}\n"
-    for kind in ("input", "output"):
-        entries = (f"X({name}, {n})" for n, (name, p) in enumerate(ports) if p.direction == kind)
-        header += f"#define {kind.upper()}S {' '.join(entries)}\n"
-
-    def make(folder: Path) -> None:
-        (folder / "top.v").write_text(verilog)
-        (folder / "ports.h").write_text(header)
-        shutil.copy(HARNESS, folder)
-        options = ["--cc", "-O3", "-Wno-fatal", "-Wno-lint", "--Mdir", ".", "--prefix", "Vtop"]
-        tools.verilator([*options, "--top-module", top, "top.v"], folder)
-        sources = sorted(path.name for path in folder.glob("*.cpp"))
-        build.compile_unit(
-            folder, sources, "-O1", "-shared", "-pthread", build.runtime(), "-o", "top.so"
-        )
-
-    return build.cached(f"{verilog}{header}{HARNESS.read_text()}{build.runtime()}", "top.so", make)
+    ports = list(enumerate(shell.ports(verilog, top).items()))
+    lists = {
+        f"{way.upper()}S": [(name, n) for n, (name, port) in ports if port.direction == way]
+        for way in ("input", "output")
+    }
+    files = {"top.v": verilog, "ports.h": f"#define CLOCK {clock}\n{build.x_macros(lists)}"}
+    files[HARNESS.name] = HARNESS.read_text()
+    return build.verilated(files, ["--prefix", "Vtop", "--top-module", top], ["-O1"])
 
 
 class Stepped:

@@ -7,9 +7,9 @@ from fallcore_golden.errors import MismatchError
 from ..bench import Bench
 from ..engine import Engine
 from .rig import Rig, Tally
-from .scenarios import NEED_STATE, SCENARIOS
+from .scenarios import SCENARIOS
 
-__all__ = ["NEED_STATE", "SCENARIOS", "Rig", "Tally", "bench_for", "run", "small"]
+__all__ = ["SCENARIOS", "Rig", "Tally", "bench_for", "run", "small"]
 
 
 def small(preset: str) -> Config:
@@ -25,8 +25,8 @@ def bench_for(config: Config, engine: Engine | None = None) -> Bench:
 def run(scenario: str, bench: Bench, seed: int) -> Tally:
     """Reset `bench` and play one of `SCENARIOS` on it.
 
-    A lost alarm, a wrong profile or a hang raises `MismatchError`. Those in `NEED_STATE` change
-    the chip's registers or memory, and so need the compiled engine.
+    A lost alarm, a wrong profile or a hang raises `MismatchError`. `counters_wrap` and
+    `profile_upset` change the chip's registers or memory, and so need the compiled engine.
     """
     try:
         rig = Rig(bench, seed)

@@ -7,11 +7,13 @@ import numpy as np
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
 from fallcore_golden.cycles import Observations, Probe, Schedule, Series
-from fallcore_golden.formats import WORD_BITS, Ints, Saturation
+from fallcore_golden.formats import WORD_BITS, Ints
 from fallcore_golden.profile import Profile, SvmModel
 from fallcore_golden.record import Record
 from fallcore_golden.registers import Flag, Register
 from fallcore_golden.store import Store
+
+from ..replay import raised_flags
 
 
 @dataclass
@@ -103,11 +105,9 @@ def predict(config: Config, story: Story, seen: Observations) -> Outcome:
         placed.append(schedule.place(trace, story.due[start:end]))
         records += trace.records
         risks += sum(event.kind == "risk" for event in trace.events)
-        saturation = int(np.bitwise_or.reduce(trace.saturation))
-        flags |= {Flag[f"{kind.name}_SATURATED"] for kind in Saturation if saturation & kind}
+        flags |= raised_flags(trace)
     release()
 
-    happened = {Flag.RISK: risks, Flag.FALL: records, Flag.STORE_OVERFLOW: None in records}
     live = story.profiles[-1] if story.profiles else None
     registers = {
         Register.PROFILE_ID_HIGH: live.id >> 16 if live else 0,
@@ -124,6 +124,6 @@ def predict(config: Config, story: Story, seen: Observations) -> Outcome:
         {p: Series.of(*((at[p].cycles, at[p].values) for at in placed)) for p in placed[0]},
         records,
         store.records,
-        flags | {flag for flag, did in happened.items() if did},
+        flags,
         {register: value % (1 << WORD_BITS) for register, value in registers.items()},
     )

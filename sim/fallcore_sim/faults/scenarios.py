@@ -245,4 +245,3 @@ SCENARIOS: dict[str, Callable[[Rig], None]] = {
         profile_upset,
     )
 }
-NEED_STATE = (counters_wrap.__name__, profile_upset.__name__)
