@@ -15,7 +15,7 @@ test-slow: .venv/.installed
 test-exhaustive: .venv/.installed
 	$(BIN)/pytest -n 2 -m exhaustive
 
-STRENGTH := -q -p fallcore_sim.strength.plugin -m "not exhaustive" sim
+STRENGTH := -q -p fallcore_sim.testing.strength.plugin -m "not exhaustive" sim
 
 mutation: .venv/.installed
 	$(BIN)/pytest $(STRENGTH) --mutate $(ARGS)

@@ -14,17 +14,20 @@ from pathlib import Path
 import numpy as np
 
 from fallcore.synthesis import xc5v
-from fallcore_golden import formats, svm, timing
+from fallcore_golden import formats, timing
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
+from fallcore_golden.core import svm
 from fallcore_golden.cycles import Probe
 from fallcore_golden.errors import MismatchError
 from fallcore_golden.formats import KERNEL_FRACTION, Ints
 from fallcore_golden.presets import PRESETS
 from fallcore_golden.profile import Profile, SvmModel
-from fallcore_sim import picorv32, stimulus, tools
+from fallcore_golden.support import tools
+from fallcore_sim import stimulus
 from fallcore_sim.bench import Bench
-from fallcore_sim.controller import Controller
-from fallcore_sim.stepped import Stepped
+from fallcore_sim.parts.stepped import Stepped
+from fallcore_sim.testing import picorv32
 
 SOURCE = Path(__file__).absolute().with_name("svm.c")
 PATIENCE_CYCLES = 500_000

@@ -17,7 +17,7 @@ from fallcore.evaluation.impact import impact_time
 from fallcore.recordings import load_trials
 from fallcore_golden.config import Config
 from fallcore_golden.formats import ONE, Ints
-from fallcore_golden.upright import Upright
+from fallcore_golden.options.upright import Upright
 
 RATE_HZ = 100
 VERDICT_S = 3

@@ -11,11 +11,11 @@ from typing import Any
 from fallcore.evaluation.rates import describe, rates, share
 from fallcore.methods import catalogue
 from fallcore.methods.fitting.cases import Study
-from fallcore.methods.fitting.evaluation import MethodEvaluation, run_protocol
+from fallcore.methods.fitting.testing import MethodEvaluation, run_protocol
 from fallcore.recordings import ReadOptions, load_trials
 from fallcore.reports import held_out as shipped
 from fallcore.reports.circumstances import Measured
-from fallcore.training.evaluation import evaluate
+from fallcore.training.scoring.folds import evaluate
 from fallcore_golden.config import Config
 from fallcore_golden.presets import PRESETS
 

@@ -14,9 +14,9 @@ from sklearn.svm import SVC
 
 from fallcore.recordings import load_trials
 from fallcore.training.feature_table import columns, feature_table
-from fallcore.training.own_svm import ChangedDecisionsWarning, Own, to_profile
-from fallcore_golden import svm
+from fallcore.training.own_svm.conversion import ChangedDecisionsWarning, Own, to_profile
 from fallcore_golden.config import Config
+from fallcore_golden.core import svm
 from fallcore_golden.features import offered
 
 CONFIG = Config(confirmer=[])

@@ -20,12 +20,13 @@ from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
 from fallcore_golden.cycles import PINS, Probe
 from fallcore_golden.presets import PRESETS
-from fallcore_hdl.core import Core
+from fallcore_hdl.core.top import Core
 from fallcore_hdl.verilog import to_verilog
-from fallcore_sim import pins, stimulus
+from fallcore_sim import stimulus
 from fallcore_sim.bench import Bench
 from fallcore_sim.interpreted import Interpreted
 from fallcore_sim.replay import replay_on
+from fallcore_sim.testing import pins
 
 
 def long_recording(hours: float) -> None:

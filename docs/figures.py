@@ -18,11 +18,11 @@ from fallcore.starters import starter_for
 from fallcore_golden import protocol, timing
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
+from fallcore_golden.core.ticks import ticks
 from fallcore_golden.features import Rate
-from fallcore_golden.files import write_atomic
 from fallcore_golden.formats import DECISION_RATE_HZ
 from fallcore_golden.registers import SPI_CLOCK_RATIO, Register, Space
-from fallcore_golden.ticks import ticks
+from fallcore_golden.support.files import write_atomic
 from fallcore_sim import spi, stimulus
 from fallcore_sim.bench import Bench
 from fallcore_sim.engine import Input

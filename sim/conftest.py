@@ -15,7 +15,7 @@ from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.presets import PRESETS
 from fallcore_golden.profile import Profile
-from fallcore_sim.chips import is_preset
+from fallcore_sim.testing.chips import is_preset
 
 CHOSEN = pytest.StashKey[Config | None]()
 GIVEN = pytest.StashKey[Profile | None]()

@@ -6,20 +6,21 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
-from fallcore_golden.bridge import Link
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
 from fallcore_golden.front_ends import SILENT_S
 from fallcore_golden.options import Options
+from fallcore_golden.options.bridge import Link
 from fallcore_golden.registers import CHIP_ID, Flag, Register
-from fallcore_hdl import arty, icebreaker, xupv5
-from fallcore_hdl.board import LEDS
-from fallcore_hdl.board_top import DEBOUNCE_S, BoardTop
-from fallcore_sim import build, stimulus, tools
-from fallcore_sim.controller import Controller
-from fallcore_sim.mpu6050 import Mpu6050
-from fallcore_sim.stepped import Recorder, Stepped
-from fallcore_sim.uart import Sender, SerialPort
+from fallcore_golden.support import tools
+from fallcore_hdl.boards import arty, icebreaker, xupv5
+from fallcore_hdl.boards.board import LEDS
+from fallcore_hdl.boards.board_top import DEBOUNCE_S, BoardTop
+from fallcore_sim import build, stimulus
+from fallcore_sim.parts.mpu6050 import Mpu6050
+from fallcore_sim.parts.stepped import Recorder, Stepped
+from fallcore_sim.parts.uart import Sender, SerialPort
 
 CONFIG = Config("paper", sample_rate_hz=250, window=16, max_vectors=4)
 # The wires outside an iCEBreaker. A line is low at the sensor when the board pulls it low.

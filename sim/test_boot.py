@@ -8,17 +8,17 @@ import pytest
 
 from fallcore_golden import protocol
 from fallcore_golden.chip import GoldenChip
+from fallcore_golden.controller import Controller
 from fallcore_golden.options import HOST_PATIENCE_S, Options
 from fallcore_golden.registers import Flag, Option, Register, Status
-from fallcore_hdl.flash import PAUSE_S
+from fallcore_hdl.options.flash import PAUSE_S
 from fallcore_sim import build, stimulus
 from fallcore_sim.bench import Bench
-from fallcore_sim.chips import EQUIPMENT, SMALL
 from fallcore_sim.compiled import Compiled
-from fallcore_sim.controller import Controller
-from fallcore_sim.equipped import Equipped
-from fallcore_sim.faults import state
-from fallcore_sim.stepped import Recorder
+from fallcore_sim.parts.equipped import Equipped
+from fallcore_sim.parts.stepped import Recorder
+from fallcore_sim.testing.chips import EQUIPMENT, SMALL
+from fallcore_sim.testing.faults import state
 
 pytestmark = pytest.mark.usefixtures("compiler")
 OWN, PATIENTS = stimulus.profile(SMALL), stimulus.profile(SMALL, 1)

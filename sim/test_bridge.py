@@ -6,14 +6,15 @@ import struct
 import numpy as np
 import pytest
 
-from fallcore_golden import bridge, protocol
+from fallcore_golden import protocol
 from fallcore_golden.chip import GoldenChip
+from fallcore_golden.controller import Controller
+from fallcore_golden.options import bridge
 from fallcore_golden.registers import CHIP_ID, WRITE, Flag, HostTest, Register, Space
 from fallcore_sim import stimulus
-from fallcore_sim.chips import EQUIPMENT, SMALL
-from fallcore_sim.controller import Controller
-from fallcore_sim.equipped import Equipped
-from fallcore_sim.uart import SerialPort
+from fallcore_sim.parts.equipped import Equipped
+from fallcore_sim.parts.uart import SerialPort
+from fallcore_sim.testing.chips import EQUIPMENT, SMALL
 
 PROFILE = stimulus.profile(SMALL)
 

@@ -5,12 +5,13 @@ from functools import cache
 
 import pytest
 
-from fallcore.generation import generate
+from fallcore.generation.folder import generate
 from fallcore_golden.options import Options
-from fallcore_hdl.adapters import ADAPTERS
-from fallcore_sim import icarus, stimulus
-from fallcore_sim.bus_bench import BUS_NS
-from fallcore_sim.chips import SMALL
+from fallcore_hdl.buses.adapters import ADAPTERS
+from fallcore_sim import stimulus
+from fallcore_sim.testing import icarus
+from fallcore_sim.testing.bus_bench import BUS_NS
+from fallcore_sim.testing.chips import SMALL
 
 QUICK = f"the_map|bus_ns={BUS_NS[1]}"
 
@@ -24,12 +25,14 @@ def generated(bus, folder):
 
 @pytest.fixture(params=ADAPTERS)
 def run(request, missing, tmp_path_factory):
-    """Runs those tests of `fallcore_sim.bus_bench` that a pattern finds, and counts them."""
+    """Runs those tests of `bus_bench` that a pattern finds, and counts them."""
     if not shutil.which("iverilog"):
         missing("Icarus Verilog")
     folder = generated(request.param, tmp_path_factory.getbasetemp() / request.param)
     verilog, bus = (folder / "fallcore.v").read_text(), {"FALLCORE_BUS": request.param}
-    return lambda only: icarus.run(verilog, "fallcore_sim.bus_bench", folder, bus, pattern=only)
+    return lambda only: icarus.run(
+        verilog, "fallcore_sim.testing.bus_bench", folder, bus, pattern=only
+    )
 
 
 def test_the_map_stalls_and_resets(run):

@@ -8,6 +8,7 @@ import pytest
 from fallcore_golden import timing
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
 from fallcore_golden.cycles import Probe, Schedule
 from fallcore_golden.errors import MismatchError
 from fallcore_golden.formats import WORD_MAX
@@ -15,12 +16,11 @@ from fallcore_golden.profile import SvmModel
 from fallcore_sim import replay as replaying
 from fallcore_sim import stimulus
 from fallcore_sim.bench import Bench
-from fallcore_sim.chips import SMALL
 from fallcore_sim.compare import compare
-from fallcore_sim.controller import Controller
-from fallcore_sim.faults import clips
 from fallcore_sim.interpreted import Interpreted
 from fallcore_sim.replay import replay, replay_on
+from fallcore_sim.testing.chips import SMALL
+from fallcore_sim.testing.faults import clips
 
 
 def kinds(result):

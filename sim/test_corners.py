@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fallcore_golden import protocol, svm, timing
+from fallcore_golden import protocol, timing
 from fallcore_golden.chip import GoldenChip
+from fallcore_golden.controller import Controller
+from fallcore_golden.core import svm
+from fallcore_golden.core.ticks import ticks
 from fallcore_golden.crc import PROFILE_POLYNOMIAL, profile_crc
 from fallcore_golden.cycles import Probe
 from fallcore_golden.formats import (
@@ -29,17 +32,15 @@ from fallcore_golden.registers import (
     Space,
     Status,
 )
-from fallcore_golden.ticks import ticks
-from fallcore_hdl.microcode import Limit
-from fallcore_hdl.program import assemble
+from fallcore_hdl.core.features.microcode import Limit
+from fallcore_hdl.core.features.program import assemble
 from fallcore_sim import build, spi, stimulus
 from fallcore_sim.bench import Bench
-from fallcore_sim.chips import is_preset
 from fallcore_sim.compiled import Compiled
-from fallcore_sim.controller import Controller
 from fallcore_sim.engine import Input
-from fallcore_sim.faults import clips, state, wire
 from fallcore_sim.replay import replay_on
+from fallcore_sim.testing.chips import is_preset
+from fallcore_sim.testing.faults import clips, state, wire
 
 pytestmark = pytest.mark.usefixtures("compiler")
 

@@ -6,7 +6,7 @@ import pytest
 from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 
-from fallcore_hdl.crossing import Crossing
+from fallcore_hdl.buses.crossing import Crossing
 
 CORE_PS = 1000
 

@@ -7,6 +7,7 @@ import pytest
 
 from fallcore_golden import protocol
 from fallcore_golden.chip import GoldenChip
+from fallcore_golden.options.upright import UP_S
 from fallcore_golden.registers import (
     ADDRESS_BITS,
     CHIP_ID,
@@ -17,12 +18,11 @@ from fallcore_golden.registers import (
     Space,
     Status,
 )
-from fallcore_golden.upright import UP_S
 from fallcore_sim import stimulus
-from fallcore_sim.chips import EQUIPMENT, SMALL
-from fallcore_sim.equipped import Equipped
-from fallcore_sim.faults import clips
-from fallcore_sim.stepped import Recorder
+from fallcore_sim.parts.equipped import Equipped
+from fallcore_sim.parts.stepped import Recorder
+from fallcore_sim.testing.chips import EQUIPMENT, SMALL
+from fallcore_sim.testing.faults import clips
 
 pytestmark = pytest.mark.usefixtures("compiler")
 PROFILE = clips.constant(stimulus.profile(SMALL), risk=True)

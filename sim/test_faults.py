@@ -1,4 +1,4 @@
-"""Seeded faults around the compiled Verilog. `fallcore_sim.faults` has the runs and the audit."""
+"""Seeded faults around the compiled Verilog. `testing.faults` has the runs and the audit."""
 
 from dataclasses import replace
 
@@ -7,9 +7,9 @@ import pytest
 from fallcore_golden.config import Config
 from fallcore_golden.errors import MismatchError
 from fallcore_golden.registers import Register
-from fallcore_sim import faults
-from fallcore_sim.chips import is_preset
-from fallcore_sim.faults import clips, state, wire
+from fallcore_sim.testing import faults
+from fallcore_sim.testing.chips import is_preset
+from fallcore_sim.testing.faults import clips, state, wire
 
 SEEDS = 56
 """For each of nine scenarios and three presets: 1,512 runs."""

@@ -14,20 +14,20 @@ import pytest
 from fallcore_golden import reference, timing
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import ALLOWED, Config
+from fallcore_golden.core.extraction import Extractor
+from fallcore_golden.core.ticks import ticks
 from fallcore_golden.cycles import Probe, Schedule, Series
-from fallcore_golden.extraction import Extractor
 from fallcore_golden.features import Rate, offered
 from fallcore_golden.formats import ONE, STEP_RATE_HZ
 from fallcore_golden.presets import PRESETS
-from fallcore_golden.ticks import ticks
-from fallcore_hdl.features import Features
-from fallcore_hdl.microcode import Job, Send
-from fallcore_hdl.program import assemble
+from fallcore_hdl.core.features.engine import Features
+from fallcore_hdl.core.features.microcode import Job, Send
+from fallcore_hdl.core.features.program import assemble
 from fallcore_sim import stimulus
 from fallcore_sim.bench import Bench
-from fallcore_sim.blocks import BlockBench
 from fallcore_sim.compare import difference
 from fallcore_sim.replay import replay
+from fallcore_sim.testing.blocks import BlockBench
 
 NAMES = tuple(offered())
 EVERYTHING = Config(predictor=NAMES, confirmer=NAMES, max_vectors=1, max_confirm_vectors=1)

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from fallcore_golden import filters as golden
 from fallcore_golden.config import Config
+from fallcore_golden.core import filters as golden
 from fallcore_golden.errors import MismatchError
-from fallcore_hdl.filters import Filters
+from fallcore_hdl.core.filters import Filters
 from fallcore_sim import stimulus
-from fallcore_sim.blocks import BlockBench
+from fallcore_sim.testing.blocks import BlockBench
 
 
 def check(folder, config, golden_config, samples, stall):

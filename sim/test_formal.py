@@ -1,4 +1,4 @@
-"""The proofs in `fallcore_sim.formal`, their covers, and broken blocks that they must refute."""
+"""The proofs in `testing.formal`, their covers, and broken blocks that they must refute."""
 
 import json
 from importlib.metadata import version
@@ -9,17 +9,19 @@ import pytest
 from fallcore_golden.config import ALLOWED, Config
 from fallcore_golden.errors import MismatchError
 from fallcore_golden.options import Options
-from fallcore_hdl.boot import Boot
-from fallcore_hdl.core import Core
-from fallcore_hdl.extras import core_with
-from fallcore_hdl.filters import Filters
-from fallcore_hdl.frames import Frames
-from fallcore_hdl.profile import ProfileBanks
-from fallcore_hdl.store import Store
-from fallcore_hdl.svm import Svm
-from fallcore_hdl.vote import Vote
-from fallcore_sim import build, formal, tools
-from fallcore_sim.formal import alarms, boot, profile, sby, store, streams
+from fallcore_golden.support import tools
+from fallcore_hdl.core.filters import Filters
+from fallcore_hdl.core.frames import Frames
+from fallcore_hdl.core.profile import ProfileBanks
+from fallcore_hdl.core.store import Store
+from fallcore_hdl.core.svm import Svm
+from fallcore_hdl.core.top import Core
+from fallcore_hdl.core.vote import Vote
+from fallcore_hdl.options.boot import Boot
+from fallcore_hdl.options.extras import core_with
+from fallcore_sim import build
+from fallcore_sim.testing import formal
+from fallcore_sim.testing.formal import alarms, boot, profile, sby, store, streams
 
 slow = pytest.mark.slow
 

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fallcore_golden import frames as golden
 from fallcore_golden.config import Config
+from fallcore_golden.core import frames as golden
+from fallcore_golden.core.ticks import ticks
 from fallcore_golden.cycles import Series
-from fallcore_golden.ticks import ticks
-from fallcore_hdl.frames import Frames
-from fallcore_sim.blocks import BlockBench
+from fallcore_hdl.core.frames import Frames
+from fallcore_sim.testing.blocks import BlockBench
 
 
 @pytest.mark.parametrize(("risk", "falls"), [(False, {2, 10}), (True, {2, 6, 10})])

@@ -5,16 +5,16 @@ import pytest
 
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
 from fallcore_golden.front_ends import SILENT_S, STUCK_S, FrontEnd
+from fallcore_golden.front_ends.sensor import mounted
 from fallcore_golden.registers import Flag, Register, Status
-from fallcore_golden.sensor import mounted
 from fallcore_hdl.chip import Chip
 from fallcore_sim import build, stimulus
-from fallcore_sim.chips import SMALL
-from fallcore_sim.controller import Controller
-from fallcore_sim.mpu6050 import Mpu6050
-from fallcore_sim.stepped import Stepped
-from fallcore_sim.uart import Sender
+from fallcore_sim.parts.mpu6050 import Mpu6050
+from fallcore_sim.parts.stepped import Stepped
+from fallcore_sim.parts.uart import Sender
+from fallcore_sim.testing.chips import SMALL
 
 pytestmark = pytest.mark.usefixtures("compiler")
 RATE = SMALL.sample_rate_hz

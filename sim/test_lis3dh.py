@@ -5,24 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fallcore_golden import lis3dh
 from fallcore_golden.chip import GoldenChip
+from fallcore_golden.controller import Controller
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import ONE
-from fallcore_golden.front_ends import STUCK_S
+from fallcore_golden.front_ends import STUCK_S, lis3dh
+from fallcore_golden.front_ends.sensor import PATIENCE_S
 from fallcore_golden.options import Options
 from fallcore_golden.registers import Register, Status
-from fallcore_golden.sensor import PATIENCE_S
 from fallcore_hdl.chip import Chip
-from fallcore_hdl.registers import SENSOR_REPORT
-from fallcore_hdl.sensor import I2cSamples
+from fallcore_hdl.core.registers import SENSOR_REPORT
+from fallcore_hdl.front_ends.sensor import I2cSamples
 from fallcore_hdl.verilog import to_verilog
 from fallcore_sim import build, stimulus
-from fallcore_sim.chips import I2C_FRONT_ENDS
-from fallcore_sim.controller import Controller
-from fallcore_sim.lis3dh import Lis3dh
-from fallcore_sim.mpu6050 import Mpu6050
-from fallcore_sim.stepped import Collector, Recorder, Stepped
+from fallcore_sim.parts.lis3dh import Lis3dh
+from fallcore_sim.parts.mpu6050 import Mpu6050
+from fallcore_sim.parts.stepped import Collector, Recorder, Stepped
+from fallcore_sim.testing.chips import I2C_FRONT_ENDS
 
 CONFIG, FRONT_END, CLOCK_HZ = I2C_FRONT_ENDS["lis3dh"]
 MOTION_G = np.random.default_rng(0).uniform(-9, 9, (500, 3))
@@ -68,7 +67,7 @@ def test_the_bus_rests_for_most_of_the_time(rig):
 def test_after_losing_power_it_is_set_up_again_and_no_sample_is_wrong(rig, monkeypatch, at_s):
     design, sensor, samples = rig
     design.wait(at_s)
-    monkeypatch.setattr("fallcore_sim.lis3dh.BOOT_S", 0)
+    monkeypatch.setattr("fallcore_sim.parts.lis3dh.BOOT_S", 0)
     sensor.power(True)
     design.wait(0.5)
     assert sensor.row - rows(sensor, samples)[-1] <= 1

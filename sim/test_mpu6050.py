@@ -3,16 +3,15 @@
 import numpy as np
 import pytest
 
-from fallcore_golden import mpu6050, sensor
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.front_ends import FrontEnd
-from fallcore_hdl.registers import SENSOR_REPORT
-from fallcore_hdl.sensor import I2cSamples
+from fallcore_golden.front_ends import FrontEnd, mpu6050, sensor
+from fallcore_hdl.core.registers import SENSOR_REPORT
+from fallcore_hdl.front_ends.sensor import I2cSamples
 from fallcore_sim import build
-from fallcore_sim.chips import I2C_FRONT_ENDS
-from fallcore_sim.mpu6050 import Mpu6050
-from fallcore_sim.stepped import Collector, Recorder, Stepped
+from fallcore_sim.parts.mpu6050 import Mpu6050
+from fallcore_sim.parts.stepped import Collector, Recorder, Stepped
+from fallcore_sim.testing.chips import I2C_FRONT_ENDS
 
 pytestmark = pytest.mark.usefixtures("compiler")
 CONFIG, _, SLOWEST = I2C_FRONT_ENDS["mpu6050"]
@@ -159,7 +158,7 @@ def test_unplugged_in_a_read_it_invents_no_sample_and_comes_back(rig, clocks):
 def test_a_sensor_that_lost_power_is_set_up_again(monkeypatch, at_s):
     rig = Rig()
     rig.wait(at_s)
-    monkeypatch.setattr("fallcore_sim.mpu6050.START_UP_S", 0)
+    monkeypatch.setattr("fallcore_sim.parts.mpu6050.START_UP_S", 0)
     rig.sensor.power(True)
     before = len(rig.rows())
     rig.wait(0.5)

@@ -13,9 +13,10 @@ from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
 from fallcore_golden.cycles import PINS
 from fallcore_golden.presets import PRESETS
-from fallcore_hdl.core import Core
+from fallcore_golden.support import tools
+from fallcore_hdl.core.top import Core
 from fallcore_hdl.verilog import to_verilog
-from fallcore_sim import build, stimulus, tools
+from fallcore_sim import build, stimulus
 from fallcore_sim.bench import Bench
 from fallcore_sim.compiled import Compiled
 from fallcore_sim.replay import replay_on

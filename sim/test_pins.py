@@ -8,8 +8,9 @@ import pytest
 
 from fallcore_golden.config import Config
 from fallcore_golden.errors import MismatchError
-from fallcore_hdl.core import Core
-from fallcore_sim import build, icarus, stimulus
+from fallcore_hdl.core.top import Core
+from fallcore_sim import build, stimulus
+from fallcore_sim.testing import icarus
 
 SMALL = {"sample_rate_hz": 50, "window": 16, "max_vectors": 4, "max_confirm_vectors": 2}
 
@@ -32,7 +33,7 @@ def play_a_fall(tmp_path, missing, config):
         r"\binit(ial)?\b|^ +(output )?reg .*=", re.sub("//.*", "", verilog), flags=re.M
     )
     profile = stimulus.profile(config).save(tmp_path / "profile.json")
-    bench = verilog, "fallcore_sim.pins", tmp_path, {"FALLCORE_PROFILE": str(profile)}
+    bench = verilog, "fallcore_sim.testing.pins", tmp_path, {"FALLCORE_PROFILE": str(profile)}
     try:
         assert icarus.run(*bench) == 1
     except MismatchError:

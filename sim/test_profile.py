@@ -8,9 +8,9 @@ import pytest
 from fallcore_golden.config import Config
 from fallcore_golden.crc import profile_crc
 from fallcore_golden.formats import WORD_BITS
-from fallcore_hdl.profile import ProfileBanks
-from fallcore_sim.blocks import BlockBench
-from fallcore_sim.formal import Inside
+from fallcore_hdl.core.profile import ProfileBanks
+from fallcore_sim.testing.blocks import BlockBench
+from fallcore_sim.testing.formal import Inside
 
 OVERHEAD = 3
 """Cycles of a check beyond one for each bit."""

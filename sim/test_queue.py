@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fallcore_golden.config import Config
-from fallcore_hdl.queue import Queue
-from fallcore_sim.blocks import BlockBench
+from fallcore_hdl.core.queue import Queue
+from fallcore_sim.testing.blocks import BlockBench
 
 
 @pytest.mark.parametrize(("source_stall", "sink_stall"), [(0, 0.8), (0.8, 0), (0.5, 0.5)])

@@ -7,9 +7,9 @@ import pytest
 from amaranth import signed
 
 from fallcore_golden.config import ALLOWED
-from fallcore_hdl.svm import Svm
-from fallcore_sim.chips import is_preset
-from fallcore_sim.formal import Inside, ranges
+from fallcore_hdl.core.svm import Svm
+from fallcore_sim.testing.chips import is_preset
+from fallcore_sim.testing.formal import Inside, ranges
 
 
 def wrapping(bounds):

@@ -17,8 +17,8 @@ from fallcore_golden.registers import (
     Space,
     Status,
 )
-from fallcore_hdl.registers import REPORTED, Registers
-from fallcore_sim.blocks import BlockBench
+from fallcore_hdl.core.registers import REPORTED, Registers
+from fallcore_sim.testing.blocks import BlockBench
 
 ALL_FLAGS = sum(flag.mask for flag in Flag)
 FROM_OUTSIDE = [flag for flag in Flag if flag not in (Flag.RESET, Flag.CANCELLED)]

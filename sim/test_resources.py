@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 
 from fallcore.synthesis import resources, xc5v
-from fallcore_hdl.core import Core
-from fallcore_sim import build, tools
-from fallcore_sim.chips import is_preset
+from fallcore_golden.support import tools
+from fallcore_hdl.core.top import Core
+from fallcore_sim import build
+from fallcore_sim.testing.chips import is_preset
 
 BUDGETS = {
     "paper": {"luts": 1357, "flip_flops": 906, "block_rams": 5, "multipliers": 2},

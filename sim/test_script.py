@@ -3,7 +3,7 @@
 import pytest
 
 from fallcore_golden.errors import MismatchError
-from fallcore_sim.script import ANY, Script
+from fallcore_sim.testing.script import ANY, Script
 
 pytestmark = pytest.mark.usefixtures("compiler")
 COUNTER = """

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from fallcore_golden import settling as golden
+from fallcore_golden.core import settling as golden
 from fallcore_golden.cycles import Series
-from fallcore_hdl.settling import Settling
-from fallcore_sim.blocks import BlockBench
+from fallcore_hdl.core.settling import Settling
+from fallcore_sim.testing.blocks import BlockBench
 
 
 def test_it_waits_after_reset_and_again_after_a_fault():

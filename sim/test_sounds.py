@@ -5,9 +5,9 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from fallcore_hdl.sounds import Sounds
+from fallcore_hdl.options.sounds import Sounds
 from fallcore_sim import build
-from fallcore_sim.stepped import Recorder, Stepped
+from fallcore_sim.parts.stepped import Recorder, Stepped
 
 pytestmark = pytest.mark.usefixtures("compiler")
 CLOCK_HZ = 60_000

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from fallcore_golden import protocol, timing
+from fallcore_golden.controller import Controller
 from fallcore_golden.cycles import Probe
 from fallcore_golden.record import Record
 from fallcore_golden.registers import (
@@ -21,9 +22,8 @@ from fallcore_golden.registers import (
 )
 from fallcore_sim import spi, stimulus
 from fallcore_sim.bench import Bench
-from fallcore_sim.controller import Controller
 from fallcore_sim.engine import Input
-from fallcore_sim.faults import clips, wire
+from fallcore_sim.testing.faults import clips, wire
 
 
 class Rig:

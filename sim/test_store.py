@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from amaranth.lib import wiring
 
-from fallcore_golden import history, store
 from fallcore_golden.config import Config
+from fallcore_golden.core import history, store
+from fallcore_golden.core.ticks import ticks
 from fallcore_golden.cycles import Series
-from fallcore_golden.ticks import ticks
-from fallcore_hdl.history import History
-from fallcore_hdl.store import Store
-from fallcore_sim.blocks import BlockBench
+from fallcore_hdl.core.history import History
+from fallcore_hdl.core.store import Store
+from fallcore_sim.testing.blocks import BlockBench
 
 
 @pytest.mark.chips(Config(record_slots=2), Config(record_slots=4))

@@ -7,19 +7,19 @@ import sys
 
 import pytest
 
-from fallcore_sim.stepped import Stepped
-from fallcore_sim.strength.designs import DESIGNS
-from fallcore_sim.strength.mutants import Faulty
+from fallcore_sim.parts.stepped import Stepped
+from fallcore_sim.testing.strength.designs import DESIGNS
+from fallcore_sim.testing.strength.mutants import Faulty
 
 DESIGN = """
-from fallcore_sim.strength import designs
+from fallcore_sim.testing.strength import designs
 
 designs.DESIGNS[:] = [designs.Design("gate", 14, "test_gate", "test_gate")]
 """
 TESTS = '''
 from itertools import product
 
-from fallcore_sim.stepped import Stepped
+from fallcore_sim.parts.stepped import Stepped
 
 # Only a proof shows that the second term adds nothing.
 VERILOG = """
@@ -57,7 +57,14 @@ def test_gate_with_another_design():
 def mutate(folder, tests):
     (folder / "conftest.py").write_text(DESIGN)
     (folder / "test_it.py").write_text(TESTS)
-    command = [sys.executable, "-m", "pytest", "-p", "fallcore_sim.strength.plugin", "--mutate"]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-p",
+        "fallcore_sim.testing.strength.plugin",
+        "--mutate",
+    ]
     done = subprocess.run([*command, "-k", tests], cwd=folder, capture_output=True, text=True)
     verdicts = {
         verdict: set(re.findall(rf"^  {verdict} (\d+):", done.stdout, re.M))

@@ -3,14 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fallcore_golden import svm, timing
+from fallcore_golden import timing
 from fallcore_golden.config import Config
-from fallcore_golden.extraction import Extractor
+from fallcore_golden.core import svm
+from fallcore_golden.core.extraction import Extractor
 from fallcore_golden.formats import WORD_MAX, WORD_MIN
 from fallcore_golden.profile import Profile, SvmModel
-from fallcore_hdl.svm import Svm
+from fallcore_hdl.core.svm import Svm
 from fallcore_sim import stimulus
-from fallcore_sim.blocks import BlockBench
+from fallcore_sim.testing.blocks import BlockBench
 
 
 def check(folder, profile, index, rows, stall=0):

@@ -3,13 +3,13 @@
 import pytest
 
 from fallcore_golden.chip import GoldenChip
+from fallcore_golden.controller import Controller
 from fallcore_golden.options import TEST_PATIENCE_S, Options
 from fallcore_golden.registers import Control, Flag, HostTest, Register, Status
 from fallcore_sim import build, stimulus
 from fallcore_sim.bench import Bench
-from fallcore_sim.chips import SMALL
 from fallcore_sim.compiled import Compiled
-from fallcore_sim.controller import Controller
+from fallcore_sim.testing.chips import SMALL
 
 PROFILE, CLIP = stimulus.profile(SMALL), stimulus.fall_clip(SMALL)
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from fallcore_golden.config import Config
+from fallcore_golden.core.ticks import ticks
 from fallcore_golden.features import Rate
-from fallcore_golden.ticks import ticks
-from fallcore_hdl.ticks import Ticks
-from fallcore_sim.blocks import BlockBench
+from fallcore_hdl.core.ticks import Ticks
+from fallcore_sim.testing.blocks import BlockBench
 
 
 @pytest.mark.chips(

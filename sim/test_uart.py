@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from amaranth.lib.crc import catalog
 
-from fallcore_golden import uart
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.front_ends import FrontEnd
-from fallcore_hdl.uart import UartSamples
+from fallcore_golden.front_ends import FrontEnd, uart
+from fallcore_hdl.front_ends.uart import UartSamples
 from fallcore_sim import build
-from fallcore_sim.stepped import Collector, Stepped
-from fallcore_sim.uart import Sender, levels_of
+from fallcore_sim.parts.stepped import Collector, Stepped
+from fallcore_sim.parts.uart import Sender, levels_of
 
 pytestmark = pytest.mark.usefixtures("compiler")
 BAUD = 115200

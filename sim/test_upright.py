@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from fallcore_golden.chip import GoldenChip
+from fallcore_golden.controller import Controller
 from fallcore_golden.options import Options
+from fallcore_golden.options.upright import DOWN_S, UP_S, UPRIGHT_COUNTS, Upright
 from fallcore_golden.registers import Status
-from fallcore_golden.upright import DOWN_S, UP_S, UPRIGHT_COUNTS, Upright
 from fallcore_sim import build, stimulus
 from fallcore_sim.bench import Bench
-from fallcore_sim.chips import SMALL
 from fallcore_sim.compiled import Compiled
-from fallcore_sim.controller import Controller
+from fallcore_sim.testing.chips import SMALL
 
 RATE = SMALL.sample_rate_hz
 UP, DOWN = UPRIGHT_COUNTS, UPRIGHT_COUNTS - 1

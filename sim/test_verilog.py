@@ -10,22 +10,23 @@ from amaranth.lib import data, fifo, wiring
 from amaranth.lib.wiring import In, Out
 from pyslang.driver import Driver
 
-from fallcore.declarations import BOARDS
+from fallcore.generation.declarations import BOARDS
 from fallcore_golden.config import Config
 from fallcore_golden.errors import MismatchError
 from fallcore_golden.options import Options
-from fallcore_hdl import listing
-from fallcore_hdl.board_top import BoardTop
-from fallcore_hdl.core import Core
-from fallcore_hdl.memory import DualPortRam, SinglePortRam
-from fallcore_hdl.microcode import Base, Routine, X
+from fallcore_golden.support import tools
+from fallcore_hdl.boards.board_top import BoardTop
+from fallcore_hdl.core.features import listing
+from fallcore_hdl.core.features.microcode import Base, Routine, X
+from fallcore_hdl.core.top import Core
+from fallcore_hdl.core.vote import Vote
+from fallcore_hdl.primitives.memory import DualPortRam, SinglePortRam
 from fallcore_hdl.printer.layout import comment
 from fallcore_hdl.verilog import Elaborated, Export, to_verilog
-from fallcore_hdl.vote import Vote
-from fallcore_sim import build, shell, stimulus, tools
-from fallcore_sim.chips import is_preset
-from fallcore_sim.equivalence import Pair
-from fallcore_sim.random_design import RandomDesign
+from fallcore_sim import build, shell, stimulus
+from fallcore_sim.testing.chips import is_preset
+from fallcore_sim.testing.equivalence import Pair
+from fallcore_sim.testing.random_design import RandomDesign
 
 
 def module(verilog, name):

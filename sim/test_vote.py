@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from fallcore_golden import vote as golden
+from fallcore_golden.core import vote as golden
 from fallcore_golden.cycles import Series
-from fallcore_hdl.vote import Vote
-from fallcore_sim.blocks import BlockBench
+from fallcore_hdl.core.vote import Vote
+from fallcore_sim.testing.blocks import BlockBench
 
 
 def test_three_in_a_row_hold_for_three_seconds():

@@ -1,10 +1,10 @@
 import pytest
 
 from fallcore_golden.front_ends import SILENT_S, STUCK_S
-from fallcore_hdl.watchdog import Watchdog
+from fallcore_hdl.front_ends.watchdog import Watchdog
 from fallcore_sim import build
-from fallcore_sim.chips import SMALL
-from fallcore_sim.stepped import Stepped
+from fallcore_sim.parts.stepped import Stepped
+from fallcore_sim.testing.chips import SMALL
 
 CLOCK_HZ = 202
 

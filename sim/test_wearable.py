@@ -10,19 +10,19 @@ import pytest
 from fallcore.cli import main
 from fallcore.evaluation.impact import impact_time
 from fallcore.recordings import load_trials
-from fallcore_golden import lis3dh
-from fallcore_golden.bridge import Link
 from fallcore_golden.chip import GoldenChip
+from fallcore_golden.controller import Controller
 from fallcore_golden.formats import ONE
+from fallcore_golden.front_ends import lis3dh
+from fallcore_golden.options.bridge import Link
 from fallcore_golden.profile import Profile
 from fallcore_golden.registers import Register
-from fallcore_hdl.icebreaker import BOARD
-from fallcore_sim import placed
-from fallcore_sim.controller import Controller
-from fallcore_sim.flash import SpiFlash
-from fallcore_sim.lis3dh import Lis3dh
-from fallcore_sim.stepped import Recorder, Stepped
-from fallcore_sim.uart import SerialPort
+from fallcore_hdl.boards.icebreaker import BOARD
+from fallcore_sim.parts.flash import SpiFlash
+from fallcore_sim.parts.lis3dh import Lis3dh
+from fallcore_sim.parts.stepped import Recorder, Stepped
+from fallcore_sim.parts.uart import SerialPort
+from fallcore_sim.testing import placed
 
 PAGE = Path(__file__).parents[1] / "docs" / "boards.md"
 BEFORE_S, AFTER_S = 3.5, 4

@@ -4,7 +4,7 @@ from amaranth.sim import Simulator
 from fallcore_golden import protocol
 from fallcore_golden.config import Config
 from fallcore_golden.registers import CHIP_ID, Flag, Register, Space
-from fallcore_hdl import xupv5
+from fallcore_hdl.boards import xupv5
 from fallcore_sim import spi
 from fallcore_sim.engine import Input
 

@@ -32,7 +32,8 @@ from fallcore.cli import main
 from fallcore.device.chip import connect
 from fallcore_golden.config import Config
 from fallcore_golden.formats import ONE
-from fallcore_sim import build, stimulus, synthetic, tools
+from fallcore_golden.support import tools
+from fallcore_sim import build, stimulus, synthetic
 
 CONFIG = Config("paper")
 PROFILE, CLIP = stimulus.profile(CONFIG), stimulus.fall_clip(CONFIG)

@@ -4,9 +4,9 @@ import argparse
 
 import pytest
 
-from fallcore.commands._frequency import frequency
-from fallcore_golden.axes import parse_axes
+from fallcore.commands._numbers import frequency
 from fallcore_golden.errors import FallcoreError
+from fallcore_golden.front_ends.axes import parse_axes
 
 
 def test_a_frequency_as_a_designer_writes_it():

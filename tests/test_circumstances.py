@@ -22,9 +22,9 @@ from fallcore.reports.circumstances import HELD_OUT, SITES, Describer, Measured
 from fallcore.reports.report import falls_csv, page
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
-from fallcore_golden.filters import Filters, sum_vector_square
+from fallcore_golden.core.filters import Filters, sum_vector_square
+from fallcore_golden.core.history import History
 from fallcore_golden.formats import to_counts
-from fallcore_golden.history import History
 from fallcore_golden.presets import PRESETS
 from fallcore_golden.record import Record
 from fallcore_sim import stimulus, synthetic

@@ -19,7 +19,8 @@ from fallcore.training.fit import fit_population
 from fallcore_golden.config import Config
 from fallcore_golden.profile import Profile
 from fallcore_golden.record import Record
-from fallcore_sim import stimulus, tools
+from fallcore_golden.support import tools
+from fallcore_sim import stimulus
 from fallcore_sim.replay import replay
 
 ROOT = Path(__file__).parents[1]

@@ -6,16 +6,16 @@ from pathlib import Path
 import pytest
 
 from fallcore.cli import main
-from fallcore.declarations import find_board, find_sensor
-from fallcore_golden.bridge import Link
+from fallcore.generation.declarations import find_board, find_sensor
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
 from fallcore_golden.errors import FallcoreError
+from fallcore_golden.options.bridge import Link
 from fallcore_golden.registers import Register, Status
 from fallcore_sim import stimulus
-from fallcore_sim.controller import Controller
-from fallcore_sim.flash import SpiFlash
-from fallcore_sim.stepped import Recorder, Stepped
-from fallcore_sim.uart import SerialPort
+from fallcore_sim.parts.flash import SpiFlash
+from fallcore_sim.parts.stepped import Recorder, Stepped
+from fallcore_sim.parts.uart import SerialPort
 
 DOCS = Path(__file__).parents[1] / "docs"
 CONFIG = Config("paper", sample_rate_hz=100, window=16, max_vectors=4)

@@ -12,21 +12,22 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fallcore import generation
 from fallcore.cli import main
 from fallcore.device import ledger, simulated
 from fallcore.device.chip import connect
 from fallcore.device.collector import Collector, save_events
 from fallcore.device.driver import Driver
 from fallcore.device.transport import DeviceError
+from fallcore.generation import folder as generation
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import ONE
 from fallcore_golden.registers import Flag, Option, Register, Status
-from fallcore_sim import build, stimulus, tools
+from fallcore_golden.support import tools
+from fallcore_sim import build, stimulus
 from fallcore_sim.bench import Bench
-from fallcore_sim.controller import Controller
 
 CONFIG = Config("paper")
 PROFILE, CLIP = stimulus.profile(CONFIG), stimulus.fall_clip(CONFIG)

@@ -9,17 +9,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fallcore import generation
 from fallcore.device.driver import Driver
 from fallcore.device.image import write_image
+from fallcore.generation import folder as generation
 from fallcore_golden import protocol
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
 from fallcore_golden.cycles import Probe
 from fallcore_golden.record import Record
 from fallcore_golden.registers import WRITE, Control, Flag, Register, Status
-from fallcore_sim import build, spi, stimulus, tools
+from fallcore_golden.support import tools
+from fallcore_sim import build, spi, stimulus
 from fallcore_sim.bench import Bench
-from fallcore_sim.controller import Controller
 from fallcore_sim.engine import Input
 
 CONFIG = Config("paper")

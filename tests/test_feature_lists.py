@@ -23,13 +23,13 @@ from fallcore_golden.features.windows import Mean
 from fallcore_golden.formats import ONE
 from fallcore_golden.presets import PRESETS, SEVEN
 from fallcore_golden.profile import Profile
-from fallcore_hdl.families import microcode
-from fallcore_hdl.features import Features
-from fallcore_hdl.microcode import Job
-from fallcore_hdl.program import assemble, check_written
-from fallcore_hdl.sequencer import Sequencer
+from fallcore_hdl.core.features.engine import Features
+from fallcore_hdl.core.features.families import microcode
+from fallcore_hdl.core.features.microcode import Job
+from fallcore_hdl.core.features.program import assemble, check_written
+from fallcore_hdl.core.features.sequencer import Sequencer
 from fallcore_sim import stimulus
-from fallcore_sim.formal import Inside
+from fallcore_sim.testing.formal import Inside
 
 ROOT = Path(__file__).parents[1]
 

@@ -6,12 +6,13 @@ import shutil
 
 import pytest
 
-from fallcore import manifest
 from fallcore.cli import main
-from fallcore.generation import generate
+from fallcore.generation import contents as manifest
+from fallcore.generation.folder import generate
 from fallcore_golden.config import Config
 from fallcore_golden.options import Options
-from fallcore_sim import stimulus, tools
+from fallcore_golden.support import tools
+from fallcore_sim import stimulus
 
 SMALL = Config("lean", max_vectors=4, max_confirm_vectors=4)
 

@@ -13,18 +13,19 @@ import pytest
 from amaranth import Module
 from amaranth.lib import memory, wiring
 
-from fallcore import board_sources, generation
 from fallcore.cli import main
-from fallcore.declarations import find_board
-from fallcore.synthesis import bitstream
+from fallcore.generation import bitstream, board_sources
+from fallcore.generation import folder as generation
+from fallcore.generation.declarations import find_board
 from fallcore_golden.config import Config
 from fallcore_golden.front_ends import FRONT_ENDS, FrontEnd
 from fallcore_golden.options import Options
 from fallcore_golden.profile import Profile
+from fallcore_golden.support import tools
 from fallcore_hdl import verilog
 from fallcore_hdl.chip import Chip
-from fallcore_hdl.extras import core_with
-from fallcore_sim import stimulus, tools
+from fallcore_hdl.options.extras import core_with
+from fallcore_sim import stimulus
 
 ROOT = Path(__file__).parents[1]
 WEARABLE = ["generate", "--board", "iCEBreaker", "--front-end", "i2c", "--axes=-y,x,z"]

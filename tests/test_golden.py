@@ -11,11 +11,12 @@ from sklearn.svm import SVC
 
 from fallcore.recordings import load_trials
 from fallcore.training.model import FloatSvm
-from fallcore_golden import crc, reference, svm, timing
+from fallcore_golden import crc, reference, timing
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import ALLOWED, Config
+from fallcore_golden.core import svm
+from fallcore_golden.core.extraction import Extractor
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.extraction import Extractor
 from fallcore_golden.features import Rate, offered
 from fallcore_golden.formats import ONE, to_counts
 from fallcore_sim import stimulus

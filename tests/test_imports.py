@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from fallcore_golden import moved
+from fallcore_golden.support import moved
 
 PACKAGES = ["fallcore_golden", "fallcore_hdl", "fallcore_sim", "fallcore"]
 """From the bottom up."""
@@ -21,7 +21,7 @@ NEVER_REACHES = {
     "training": {"methods"},
     "methods": {"training"},
     "device": {"reports"},
-    "synthesis": {"generation"},
+    "generation": {"synthesis"},
 }
 
 

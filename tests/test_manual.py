@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from fallcore import generation
 from fallcore.cli import main
-from fallcore_sim import tools
+from fallcore.generation import folder as generation
+from fallcore_golden.support import tools
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

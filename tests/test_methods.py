@@ -16,10 +16,10 @@ from fallcore.cli import main
 from fallcore.methods import catalogue, model_file
 from fallcore.methods.classifiers.task_rule import Rule, thinned
 from fallcore.methods.estimator import MethodClassifier
-from fallcore.methods.fitting import evaluation
+from fallcore.methods.fitting import testing as evaluation
 from fallcore.methods.fitting.cases import Study, labelled, tasks
-from fallcore.methods.fitting.evaluation import evaluate_method
 from fallcore.methods.fitting.results import Guess, accuracy
+from fallcore.methods.fitting.testing import evaluate_method
 from fallcore.methods.fitting.training import train_method
 from fallcore.methods.model import Model
 from fallcore.methods.signals.motion import Motion

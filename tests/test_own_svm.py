@@ -16,12 +16,12 @@ from sklearn.svm import SVC, NuSVC
 from fallcore.cli import main
 from fallcore.demo import synthetic_trials
 from fallcore.training.feature_table import columns, feature_table
-from fallcore.training.own_svm import ChangedDecisionsWarning, Own, to_profile
-from fallcore_golden import svm
+from fallcore.training.own_svm.conversion import ChangedDecisionsWarning, Own, to_profile
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
+from fallcore_golden.core import svm
+from fallcore_golden.core.extraction import Extractor
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.extraction import Extractor
 from fallcore_golden.features import offered
 from fallcore_golden.formats import ONE, SVS_ONE, to_counts
 from fallcore_golden.profile import Profile

@@ -22,7 +22,7 @@ from fallcore_golden.formats import ONE
 from fallcore_golden.options import Options
 from fallcore_golden.registers import HostTest, Register
 from fallcore_sim import stimulus
-from fallcore_sim.equipped import Equipped
+from fallcore_sim.parts.equipped import Equipped
 
 CONFIG = Config("paper", sample_rate_hz=50, window=16, max_vectors=4)
 OPTIONS = Options(flash_offset=0xA5C3F1, bridge_baud=115200, upright=True, test_mode=True)

@@ -11,19 +11,22 @@ import pytest
 from amaranth.lib import wiring
 from systemrdl import RDLCompiler, warnings
 
-from fallcore import generation, register_maps
+from fallcore.generation import folder as generation
+from fallcore.generation import register_maps
 from fallcore_golden import protocol
 from fallcore_golden.config import Config
+from fallcore_golden.core.extraction import Extractor
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.extraction import Extractor
 from fallcore_golden.front_ends import FRONT_ENDS, FrontEnd
 from fallcore_golden.options import NO_OPTIONS, Options
 from fallcore_golden.registers import BIT_FIELDS, Flag, Register, Space, bus_address
+from fallcore_golden.support import tools
 from fallcore_hdl import verilog
-from fallcore_hdl.adapters import ADAPTERS
+from fallcore_hdl.buses.adapters import ADAPTERS
 from fallcore_hdl.chip import Chip
-from fallcore_hdl.extras import core_with
-from fallcore_sim import picorv32, stimulus, tools
+from fallcore_hdl.options.extras import core_with
+from fallcore_sim import stimulus
+from fallcore_sim.testing import picorv32
 
 ROOT = Path(__file__).parents[1]
 SMALL = Config("paper", sample_rate_hz=50, window=16, max_vectors=4)

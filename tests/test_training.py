@@ -11,16 +11,22 @@ from fallcore.evaluation.impact import impact_time
 from fallcore.evaluation.rates import Setting
 from fallcore.recordings import Kind, load_trials
 from fallcore.starters import STARTERS, starter_for
-from fallcore.training import costs, evaluation, fit, labels, report, scoring, starter
+from fallcore.training import fit, starter
+from fallcore.training.alarms import costs
+from fallcore.training.alarms.lessons import Lesson, drawn
 from fallcore.training.examples import prepare, prepare_all
-from fallcore.training.learner import Points
-from fallcore.training.lessons import Lesson, drawn
 from fallcore.training.model import FloatSvm
 from fallcore.training.patient import train
-from fallcore_golden import reference, svm
+from fallcore.training.published import labels
+from fallcore.training.published.learner import Points
+from fallcore.training.scoring import folds as evaluation
+from fallcore.training.scoring import report
+from fallcore.training.scoring import trial as scoring
+from fallcore_golden import reference
 from fallcore_golden.config import Config
+from fallcore_golden.core import svm
+from fallcore_golden.core.extraction import Extractor
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.extraction import Extractor
 from fallcore_golden.formats import ONE
 from fallcore_golden.profile import Profile
 

@@ -11,7 +11,8 @@ from fallcore.evaluation import wear
 from fallcore.evaluation.activities import spelt_out
 from fallcore.evaluation.rates import TASKS, Alarms, Outcome, Setting
 from fallcore.recordings import Kind, Recording, Series, Trial
-from fallcore.training import examples, operating_point, scoring, starter
+from fallcore.training import examples, operating_point, starter
+from fallcore.training.scoring import trial as scoring
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_sim import synthetic

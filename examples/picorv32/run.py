@@ -9,15 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from fallcore.device.image import write_image
-from fallcore.generation import generate
+from fallcore.generation.folder import generate
 from fallcore_golden import timing
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
 from fallcore_golden.options import Options
 from fallcore_golden.record import Record
 from fallcore_golden.registers import Flag
-from fallcore_sim import picorv32, stimulus, tools
-from fallcore_sim.stepped import Stepped
+from fallcore_golden.support import tools
+from fallcore_sim import stimulus
+from fallcore_sim.parts.stepped import Stepped
+from fallcore_sim.testing import picorv32
 
 HERE = Path(__file__).absolute().parent
 CONFIG = Config("paper", sample_rate_hz=50, window=16, max_vectors=4)

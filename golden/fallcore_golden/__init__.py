@@ -1,11 +1,6 @@
 """The specification in software: configuration, formats, reference and golden models."""
 
-from . import moved
+from ._old_paths import MOVED
+from .support import moved
 
-moved.keep(
-    {
-        "fallcore_golden.mpu6050": "fallcore_golden.sensor",
-        "fallcore_golden.plus": "fallcore_golden.features.plus",
-        "fallcore_golden.reference_plus": "fallcore_golden.reference",
-    }
-)
+moved.keep(MOVED)

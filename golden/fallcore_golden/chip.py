@@ -6,17 +6,17 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import svm
 from .config import Config
+from .core import svm
+from .core.extraction import Extractor, Signals
+from .core.frames import Frames
+from .core.history import History
+from .core.store import Store
+from .core.vote import Vote
 from .errors import FallcoreError
-from .extraction import Extractor, Signals
 from .formats import Bools, Ints, Saturation
-from .frames import Frames
-from .history import History
 from .profile import Profile, SvmModel
 from .record import Record
-from .store import Store
-from .vote import Vote
 
 
 @dataclass(frozen=True)

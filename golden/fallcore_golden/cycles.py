@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from . import timing
 from .chip import Trace
 from .config import Config, ModelLayout
+from .core.ticks import ticks
 from .formats import STEP_RATE_HZ, Ints
-from .ticks import ticks
 
 
 class Probe(enum.IntEnum):

@@ -10,10 +10,10 @@ import numpy as np
 
 from .config import MODELS, Config, ModelLayout
 from .crc import profile_crc
-from .documents import Document, refuse_constant
 from .errors import FallcoreError
-from .files import write_atomic
 from .formats import SVS_BITS, WORD_BITS
+from .support.documents import Document, refuse_constant
+from .support.files import write_atomic
 
 FORMAT, VERSION = "fallcore-profile", 1
 MAX_FILE_BYTES = 16 << 20

@@ -1,11 +1,7 @@
 """The chip as Amaranth components."""
 
-from fallcore_golden import moved
+from fallcore_golden.support import moved
 
-moved.keep(
-    {
-        "fallcore_hdl.board": "fallcore_hdl.board_top",
-        "fallcore_hdl.mpu6050": "fallcore_hdl.sensor",
-        "fallcore_hdl.plus": "fallcore_hdl.families",
-    }
-)
+from ._old_paths import MOVED
+
+moved.keep(MOVED)

@@ -8,14 +8,14 @@ from fallcore_golden.config import Config
 from fallcore_golden.front_ends import FrontEnd
 from fallcore_golden.options import NO_OPTIONS, Options
 
-from . import i2c
-from .core import Core
-from .extras import Extras, option_ports, pass_through
-from .ports import SAMPLE
-from .sensor import I2cSamples
-from .spi_samples import SpiSamples
-from .uart import UartSamples
-from .watchdog import Watchdog
+from .core.ports import SAMPLE
+from .core.top import Core
+from .front_ends import i2c
+from .front_ends.sensor import I2cSamples
+from .front_ends.spi_samples import SpiSamples
+from .front_ends.uart import UartSamples
+from .front_ends.watchdog import Watchdog
+from .options.extras import Extras, option_ports, pass_through
 
 OUTPUTS = ("armed", "fall_risk", "fall", "alarm", "irq")
 """The core's pins that pass straight through."""

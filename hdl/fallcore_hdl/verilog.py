@@ -15,11 +15,11 @@ from amaranth.lib import wiring
 
 from fallcore_golden.config import Config
 from fallcore_golden.front_ends import FrontEnd
+from fallcore_golden.front_ends.sensor import Sensor
 from fallcore_golden.options import Options
 from fallcore_golden.profile import Profile
-from fallcore_golden.sensor import Sensor
 
-from . import listing
+from .core.features import listing
 from .printer import layout
 from .printer.hierarchy import Hierarchy, Module, ports
 from .printer.lowering import Lowering, Unprintable

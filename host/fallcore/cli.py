@@ -81,6 +81,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Amaranth is slow to import, so the class is known by name.
         if type(error).__name__ != "YosysError":
             raise
-        from fallcore_sim.tools import failure
+        from fallcore_golden.support.tools import failure
 
         return _fail(failure("Yosys", str(error)), 2)

@@ -12,8 +12,8 @@ from fallcore_golden import timing
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
 from fallcore_golden.errors import MismatchError
-from fallcore_golden.files import write_atomic
 from fallcore_golden.formats import ONE, Ints, to_counts
+from fallcore_golden.support.files import write_atomic
 from fallcore_sim import build, synthetic
 from fallcore_sim.replay import replay
 

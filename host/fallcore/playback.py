@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fallcore_golden.chip import Event, GoldenChip
+from fallcore_golden.core.saturation import saturation_flags
 from fallcore_golden.crc import record_crc
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import Ints
 from fallcore_golden.profile import Profile
 from fallcore_golden.record import TRAILER, Record
 from fallcore_golden.registers import Flag
-from fallcore_golden.saturation import saturation_flags
 
 from .console import note, progress
 from .device.checking import check

@@ -1,5 +1,7 @@
 """What drives the RTL and compares it with the golden model."""
 
-from fallcore_golden import moved
+from fallcore_golden.support import moved
 
-moved.keep({"fallcore_sim.resources": ("fallcore.synthesis.xc5v", "fallcore.synthesis.resources")})
+from ._old_paths import MOVED
+
+moved.keep(MOVED)

@@ -15,12 +15,13 @@ import fallcore_hdl
 from fallcore_golden.config import Config
 from fallcore_golden.cycles import PINS
 from fallcore_golden.options import NO_OPTIONS, Options
-from fallcore_hdl.core import TRACED
-from fallcore_hdl.extras import core_with
-from fallcore_hdl.program import assemble
+from fallcore_golden.support import tools
+from fallcore_hdl.core.features.program import assemble
+from fallcore_hdl.core.top import TRACED
+from fallcore_hdl.options.extras import core_with
 from fallcore_hdl.verilog import to_verilog
 
-from . import shell, tools
+from . import shell
 from .engine import Input
 
 HARNESS = Path(__file__).with_name("harness.cpp")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fallcore_golden.config import Config
 from fallcore_golden.cycles import PINS
-from fallcore_hdl.core import TRACED, Core
+from fallcore_hdl.core.top import TRACED, Core
 from fallcore_hdl.verilog import ports
 
 from .engine import Input, Stretch, Waveform

@@ -11,19 +11,19 @@ import numpy as np
 from fallcore_golden import timing
 from fallcore_golden.chip import Event, GoldenChip, Trace
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
+from fallcore_golden.core.saturation import saturation_flags
 from fallcore_golden.cycles import Observations, Probe, Schedule, Series
 from fallcore_golden.errors import MismatchError
 from fallcore_golden.formats import Ints
 from fallcore_golden.profile import Profile
 from fallcore_golden.record import Record
 from fallcore_golden.registers import Flag, Register
-from fallcore_golden.saturation import saturation_flags
 
 from . import build
 from .bench import Bench
 from .compare import DivergenceError, compare
 from .compiled import Compiled
-from .controller import Controller
 from .engine import Engine, Waveform
 from .interpreted import Interpreted
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fallcore_golden import svm
 from fallcore_golden.config import Config
-from fallcore_golden.extraction import Extractor
+from fallcore_golden.core import svm
+from fallcore_golden.core.extraction import Extractor
 from fallcore_golden.formats import (
     GAIN_FRACTION,
     ONE,

@@ -8,9 +8,9 @@ import numpy as np
 from fallcore_golden import timing
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.cycles import Schedule
-from fallcore_golden.files import write_atomic
 from fallcore_golden.formats import Ints
 from fallcore_golden.profile import Profile
+from fallcore_golden.support.files import write_atomic
 
 
 def _hex(what: str, rows: Iterable[Iterable[int]], *digits: int) -> str:

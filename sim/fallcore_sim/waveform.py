@@ -14,16 +14,17 @@ import numpy as np
 from vcd.gtkw import GTKWFlag, GTKWSave
 
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
 from fallcore_golden.cycles import PINS, Observations, Probe
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
 from fallcore_golden.formats import ONE, SCORE_FRACTION, SVS_ONE, Floats, Ints
 from fallcore_golden.profile import Profile
+from fallcore_golden.support import tools
+from fallcore_golden.support.files import write_atomic
 
-from . import build, tools
+from . import build
 from .bench import Bench, drain_cycles
 from .compiled import Compiled
-from .controller import Controller
 from .engine import Waveform
 
 CORE = "TOP.shell.core"

@@ -9,7 +9,7 @@
 | `plan` | What a chip must compute to give two lists of names, and in which order |
 | `runner` | Takes samples through the formulas or the integer models of a plan |
 
-A family's third form, its microcode, is in `fallcore_hdl.families`.
+A family's third form, its microcode, is in `fallcore_hdl.core.features.families`.
 """
 
 from .feature import Feature, Rate, Updates

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from scipy.signal import lfilter
 
-from ..arithmetic import store
+from ..core.arithmetic import store
 from ..errors import FallcoreError
 from ..formats import ONE, WORD_BITS, Bools, Floats, Ints
 from .feature import Feature, Rate, Turn, Updates

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import arithmetic
+from ..core import arithmetic
 from ..formats import DECISION_RATE_HZ, ONE, STEP_RATE_HZ, Bools, Floats, Ints
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ..core.ticks import tick_samples, ticks
 from ..formats import ONE, Ints
-from ..ticks import tick_samples, ticks
 from .feature import Feature, Rate, Updates
 from .plan import Plan
 

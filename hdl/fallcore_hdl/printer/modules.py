@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ..table import LOGIC_ROM_WORDS
+from ..primitives.table import LOGIC_ROM_WORDS
 from . import layout, nodes, statements
 from .expressions import Expressions, assignment, declaration, hexadecimal, number, selection, span
 from .hierarchy import Cell, Clock, Memory, Module, nets_in

@@ -4,12 +4,12 @@ import argparse
 import math
 from contextlib import AbstractContextManager
 
-from fallcore_golden.bridge import DEFAULT_BAUD
 from fallcore_golden.config import Config
+from fallcore_golden.options.bridge import DEFAULT_BAUD
 
 from ..device.chip import ADDRESSES, DEFAULT_FOLDER, Chip, connect
 from ..device.transport import DEFAULT_SPI_HZ
-from ._frequency import frequency
+from ._numbers import frequency
 
 
 def add_device_options(parser: argparse.ArgumentParser) -> None:

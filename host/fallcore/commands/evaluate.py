@@ -4,19 +4,19 @@ import argparse
 from typing import Any
 
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
 from fallcore_golden.profile import Profile
+from fallcore_golden.support.files import write_atomic
 
 from ..console import note, print_json
 from ..evaluation import rates, wear
 from ..methods.catalogue import check_variant
 from ..methods.definition import Method
 from ..methods.fitting import results
-from ..methods.fitting.evaluation import PROTOCOLS, evaluate_method
-from ..training import report
-from ..training.evaluation import Evaluation, evaluate, evaluate_profile
+from ..methods.fitting.testing import PROTOCOLS, evaluate_method
 from ..training.fit import OPERATING_POINTS
-from ..training.scoring import Wear
+from ..training.scoring import report
+from ..training.scoring.folds import Evaluation, evaluate, evaluate_profile
+from ..training.scoring.trial import Wear
 from ._config import add_config_options, config_from, whole_number
 from ._method import add_method_options, method_from
 from ._reading import add_reading_options, read_trials

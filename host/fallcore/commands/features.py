@@ -8,7 +8,7 @@ from pathlib import Path
 from fallcore_golden.config import MODELS, Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.features import offered
-from fallcore_golden.files import write_atomic
+from fallcore_golden.support.files import write_atomic
 
 from ..console import note, print_json, progress
 from ..recordings import Recording, Trial, open_recording, summarise

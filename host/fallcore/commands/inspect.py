@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
+from fallcore_golden.support.files import write_atomic
 
 from ..console import print_json
 from ..recordings import open_recording, summarise

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
+from fallcore_golden.support.files import write_atomic
 
 from ..console import print_json
 from ..device.chip import DEFAULT_FOLDER

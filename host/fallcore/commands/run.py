@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
 from fallcore_golden.profile import Profile
+from fallcore_golden.support.files import write_atomic
 
 from ..console import note, print_json
 from ..methods import is_model

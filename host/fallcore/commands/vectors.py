@@ -10,7 +10,7 @@ from fallcore_sim.vectors import write_vectors
 from ..console import print_json
 from ..recordings import open_recording
 from ._config import add_config_options, config_from
-from ._frequency import frequency
+from ._numbers import frequency
 from ._reading import add_reading_options, reading_options
 
 

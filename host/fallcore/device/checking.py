@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 
 from fallcore_golden import timing
 from fallcore_golden.chip import Event, GoldenChip
+from fallcore_golden.core.saturation import saturation_flags
 from fallcore_golden.errors import FallcoreError, MismatchError
 from fallcore_golden.formats import STORE_WORDS, Ints
 from fallcore_golden.options import TEST_PATIENCE_S
 from fallcore_golden.profile import Profile
 from fallcore_golden.record import Record
 from fallcore_golden.registers import Flag, HostTest, Option, Register, Status
-from fallcore_golden.saturation import saturation_flags
 
 from ..console import note
 from .chip import Chip

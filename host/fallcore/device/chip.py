@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fallcore_golden.bridge import DEFAULT_BAUD
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import SVS_BITS, SVS_ONE
+from fallcore_golden.options.bridge import DEFAULT_BAUD
 from fallcore_golden.presets import PRESETS
 from fallcore_golden.profile import Profile
 from fallcore_golden.registers import Flag, Option, Register, Status

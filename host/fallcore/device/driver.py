@@ -4,12 +4,12 @@ import time
 from dataclasses import dataclass
 
 from fallcore_golden import protocol
+from fallcore_golden.controller import CHUNK_WORDS, Controller
 from fallcore_golden.crc import record_crc
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.options import TEST_PATIENCE_S
 from fallcore_golden.profile import Profile
 from fallcore_golden.registers import CHIP_ID, MAP_VERSION, Flag, Option, Register, Space, Status
-from fallcore_sim.controller import CHUNK_WORDS, Controller
 
 from .transport import DeviceError, Transport
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fallcore_golden.core.frames import CODE_BITS
 from fallcore_golden.formats import Floats
-from fallcore_golden.frames import CODE_BITS
 from fallcore_golden.record import Record
 
 POSTURE_S = 0.5

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
 from fallcore_golden.profile import Profile
+from fallcore_golden.support.files import write_atomic
 
 from ..rendering import render
 

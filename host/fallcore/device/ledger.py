@@ -11,9 +11,9 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
 from fallcore_golden.record import Record
 from fallcore_golden.registers import Flag, Register, Status
+from fallcore_golden.support.files import write_atomic
 
 from .driver import TIME_SLACK, Snapshot
 from .findings import Findings

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 import serial
 
-from fallcore_golden import bridge
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import Ints
+from fallcore_golden.options import bridge
 
 from .transport import Hardware
 
@@ -19,7 +19,7 @@ BYTE_BITS = 10
 
 
 class SerialPort(Hardware):
-    """`fallcore_golden.bridge` makes the frames, checks them and sends them again."""
+    """`fallcore_golden.options.bridge` makes the frames, checks them and sends them again."""
 
     exclusive = sys.platform != "linux"
     paces_samples = True

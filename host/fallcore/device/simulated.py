@@ -11,15 +11,15 @@ from typing import Any
 
 from fallcore_golden import protocol
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
 from fallcore_golden.formats import Ints
 from fallcore_golden.options import Options
 from fallcore_golden.registers import WRITE, Register, Space, Status
+from fallcore_golden.support.files import write_atomic
 from fallcore_sim import build
 from fallcore_sim.bench import Bench
 from fallcore_sim.compiled import Compiled
-from fallcore_sim.controller import Controller
 
 from ..console import note
 from .driver import Snapshot

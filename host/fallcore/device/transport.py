@@ -14,11 +14,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from fallcore_golden import protocol
-from fallcore_golden.bridge import LinkError
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import Ints
+from fallcore_golden.options.bridge import LinkError
 from fallcore_golden.registers import Register
-from fallcore_sim.tools import cache_dir
+from fallcore_golden.support.tools import cache_dir
 
 DEFAULT_SPI_HZ = 8000
 """Just under a quarter of 32,768 Hz, the slowest clock that `generate` chooses."""

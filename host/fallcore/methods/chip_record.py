@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from fallcore_golden.config import Config
-from fallcore_golden.filters import Filters, sum_vector_square
+from fallcore_golden.core.filters import Filters, sum_vector_square
+from fallcore_golden.core.history import History
 from fallcore_golden.formats import ONE, SVS_ONE, Floats, to_counts
-from fallcore_golden.history import History
 from fallcore_golden.record import Record
 
 from .definition import ACTIVITY, TYPE, Features, Level, Method, Setup, Signals, Variant, scaled

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fallcore_golden.documents import Document, refuse_constant
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
+from fallcore_golden.support.documents import Document, refuse_constant
+from fallcore_golden.support.files import write_atomic
 
 from ..recordings import Kind
 from . import FORMAT, catalogue

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fallcore_golden.axes import parse_axes
 from fallcore_golden.formats import Floats
+from fallcore_golden.front_ends.axes import parse_axes
 
 _UPRIGHT = {"x": "-y,x,z", "-x": "y,-x,z", "y": "x,y,z", "-y": "-x,-y,z"}
 _UPRIGHT |= {"z": "x,z,-y", "-z": "x,-z,y"}

@@ -15,8 +15,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from fallcore_golden.binaries import binary_kind, unicode_form
 from fallcore_golden.errors import FallcoreError
+from fallcore_golden.support.binaries import binary_kind, unicode_form
 
 Blocks = Iterator[list[str]]
 """A file's lines, many at a time."""

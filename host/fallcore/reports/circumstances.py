@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
 from fallcore_golden.formats import Floats
 from fallcore_golden.record import Record
+from fallcore_golden.support.files import write_atomic
 
 from ..evaluation.rates import share
 from ..methods import chip_record, model_file

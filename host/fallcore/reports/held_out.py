@@ -13,10 +13,10 @@ from functools import cache
 from pathlib import Path
 
 from fallcore_golden.config import Config
-from fallcore_golden.files import write_atomic
 from fallcore_golden.presets import PRESETS
 from fallcore_golden.profile import Profile
 from fallcore_golden.record import Record
+from fallcore_golden.support.files import write_atomic
 
 from ..evaluation.impact import DETECTION_S, impact_time
 from ..methods import chip_record, window_times

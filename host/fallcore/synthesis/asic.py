@@ -7,10 +7,11 @@ from typing import Any
 
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
 from fallcore_golden.formats import DECISION_RATE_HZ, Ints
 from fallcore_golden.profile import Profile
-from fallcore_sim import build, tools
+from fallcore_golden.support import tools
+from fallcore_golden.support.files import write_atomic
+from fallcore_sim import build
 
 from ..console import note
 from . import energy, stretches

@@ -8,6 +8,7 @@ import numpy as np
 
 from fallcore_golden import timing
 from fallcore_golden.chip import GoldenChip
+from fallcore_golden.controller import Controller
 from fallcore_golden.cycles import PINS, Observations, Probe, Schedule, Series
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import DECISION_RATE_HZ, Floats, Ints
@@ -16,7 +17,6 @@ from fallcore_sim import build
 from fallcore_sim.bench import Bench
 from fallcore_sim.compare import compare
 from fallcore_sim.compiled import Compiled
-from fallcore_sim.controller import Controller
 
 from ..console import progress
 from . import stretches

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 
 from fallcore_golden.config import Config
 from fallcore_golden.front_ends import FrontEnd
-from fallcore_hdl.core import BLOCKS
-from fallcore_hdl.icebreaker import BOARD
-from fallcore_sim import tools
+from fallcore_golden.support import tools
+from fallcore_hdl.boards.icebreaker import BOARD
+from fallcore_hdl.core.top import BLOCKS
 
-from .. import board_sources
-from . import bitstream
+from ..generation import bitstream, board_sources
 from .resources import Resources, cells_by_block
 
 _KINDS = {

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fallcore_golden.config import Config
-from fallcore_hdl.core import Core
+from fallcore_golden.support import tools
+from fallcore_hdl.core.top import Core
 from fallcore_hdl.verilog import to_verilog
-from fallcore_sim import tools
 
 from ..rendering import render
 from . import gating

@@ -8,7 +8,7 @@ from typing import Any
 
 from fallcore_golden import timing
 from fallcore_golden.config import Config
-from fallcore_sim import tools
+from fallcore_golden.support import tools
 
 KINDS = ("luts", "flip_flops", "block_rams", "multipliers")
 

@@ -1,9 +1,9 @@
 """The Virtex-5, which the paper used: the core's resource counts from Yosys."""
 
 from fallcore_golden.config import Config
-from fallcore_hdl.core import Core
+from fallcore_golden.support import tools
+from fallcore_hdl.core.top import Core
 from fallcore_hdl.verilog import to_verilog
-from fallcore_sim import tools
 
 from .resources import KINDS, Resources, cells_by_block
 

@@ -8,19 +8,19 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from fallcore_golden.config import Config
+from fallcore_golden.core.extraction import Extractor, Signals
+from fallcore_golden.core.frames import CODE_BITS
+from fallcore_golden.core.ticks import ticks
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.extraction import Extractor, Signals
 from fallcore_golden.formats import ONE, SVS_RATE_HZ, Bools, Floats, Ints, to_counts
-from fallcore_golden.frames import CODE_BITS
-from fallcore_golden.ticks import ticks
 
 from ..console import progress
 from ..evaluation.impact import DETECTION_S, impact_time
 from ..evaluation.protocols import FOLDS
 from ..evaluation.rates import Setting
 from ..recordings import Kind, Trial
-from . import variation
-from .lessons import Lesson
+from .alarms import variation
+from .alarms.lessons import Lesson
 
 LONG_S = 600
 """Daily activity that lasts this long is wear, whatever set it is in."""

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fallcore_golden.config import MODELS, Config
+from fallcore_golden.core.extraction import Extractor
+from fallcore_golden.core.frames import Frames
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.extraction import Extractor
 from fallcore_golden.features import offered
 from fallcore_golden.formats import SVS_ONE
-from fallcore_golden.frames import Frames
 
 from ..evaluation.impact import impact_time
 from ..recordings import Kind, Recording, Trial

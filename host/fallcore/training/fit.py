@@ -13,13 +13,16 @@ from fallcore_golden.formats import SCORE_FRACTION
 from fallcore_golden.profile import Profile
 
 from ..recordings import Kind
-from . import alarm_learner, costs, labels, published
-from .alarm_learner import Schedule
-from .costs import Prices
+from .alarms import costs
+from .alarms import learner as alarm_learner
+from .alarms.costs import Prices
+from .alarms.learner import Schedule
+from .alarms.lessons import Lesson
 from .examples import Example, is_published
-from .learner import Points
-from .lessons import Lesson
 from .model import FloatSvm, highest_gain
+from .published import fit as published
+from .published import labels
+from .published.learner import Points
 
 OPERATING_POINTS = {"fewer-misses": 1.5, "balanced": 0.0, "fewer-false-alarms": -1.5}
 """What each adds to the models' scores, which are log-odds."""

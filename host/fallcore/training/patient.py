@@ -16,8 +16,8 @@ from ..recordings import Kind, Trial
 from ..recordings.collection import person_called
 from . import fit, starter
 from . import operating_point as budget
-from .evaluation import AS_RECORDED, run_folds, run_group
 from .examples import prepare_all
+from .scoring.folds import AS_RECORDED, run_folds, run_group
 
 
 def _patient(trials: Sequence[Trial], subject: str | None) -> set[str]:

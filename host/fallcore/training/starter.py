@@ -14,16 +14,16 @@ import numpy as np
 
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.files import write_atomic
+from fallcore_golden.support.files import write_atomic
 
 from ..evaluation.rates import Setting
 from ..recordings import Kind, Trial, load_trials
 from ..starters import STARTERS, Starter, serving
+from .alarms.lessons import Lesson
 from .examples import Example, prepare_all
 from .fit import Fitted, fit_population
-from .learner import Points
-from .lessons import Lesson
 from .model import FloatSvm
+from .published.learner import Points
 
 CREDITS = {
     "umafall": "UMAFall, University of Málaga; reported as CC BY 4.0",

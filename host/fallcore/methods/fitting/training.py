@@ -12,7 +12,7 @@ from ...recordings.collection import person_called
 from .. import catalogue
 from ..model import Model
 from .cases import NEEDS, Study, for_patient, learn, tasks
-from .evaluation import run_protocol
+from .testing import run_protocol
 
 
 def train_method(

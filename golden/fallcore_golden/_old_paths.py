@@ -1,0 +1,31 @@
+"""Released import paths, and where their contents are now."""
+
+MOVED: dict[str, str | tuple[str, ...]] = {
+    "fallcore_golden.arithmetic": "fallcore_golden.core.arithmetic",
+    "fallcore_golden.axes": "fallcore_golden.front_ends.axes",
+    "fallcore_golden.binaries": "fallcore_golden.support.binaries",
+    "fallcore_golden.bridge": "fallcore_golden.options.bridge",
+    "fallcore_golden.documents": "fallcore_golden.support.documents",
+    "fallcore_golden.extraction": "fallcore_golden.core.extraction",
+    "fallcore_golden.files": "fallcore_golden.support.files",
+    "fallcore_golden.filters": "fallcore_golden.core.filters",
+    "fallcore_golden.frames": "fallcore_golden.core.frames",
+    "fallcore_golden.history": "fallcore_golden.core.history",
+    "fallcore_golden.lis3dh": "fallcore_golden.front_ends.lis3dh",
+    "fallcore_golden.moved": "fallcore_golden.support.moved",
+    "fallcore_golden.mpu6050": (
+        "fallcore_golden.front_ends.mpu6050",
+        "fallcore_golden.front_ends.sensor",
+    ),
+    "fallcore_golden.plus": "fallcore_golden.features.plus",
+    "fallcore_golden.reference_plus": "fallcore_golden.reference",
+    "fallcore_golden.saturation": "fallcore_golden.core.saturation",
+    "fallcore_golden.sensor": "fallcore_golden.front_ends.sensor",
+    "fallcore_golden.settling": "fallcore_golden.core.settling",
+    "fallcore_golden.store": "fallcore_golden.core.store",
+    "fallcore_golden.svm": "fallcore_golden.core.svm",
+    "fallcore_golden.ticks": "fallcore_golden.core.ticks",
+    "fallcore_golden.uart": "fallcore_golden.front_ends.uart",
+    "fallcore_golden.upright": "fallcore_golden.options.upright",
+    "fallcore_golden.vote": "fallcore_golden.core.vote",
+}

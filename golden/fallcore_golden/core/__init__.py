@@ -1,0 +1,1 @@
+"""The core's blocks in integers. `fallcore_golden.chip` puts them together."""

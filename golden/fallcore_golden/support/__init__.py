@@ -1,0 +1,1 @@
+"""Helpers that model nothing: files, outside tools, and old import paths."""

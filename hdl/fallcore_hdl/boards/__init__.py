@@ -1,0 +1,1 @@
+"""FPGA boards, and the top level that they share."""

@@ -1,0 +1,1 @@
+"""The feature engine, and the assembler that writes its program. Start with `engine`."""

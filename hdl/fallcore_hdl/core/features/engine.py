@@ -1,0 +1,173 @@
+"""The feature engine: one multiplier that also divides and takes roots, under a fixed program."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from fallcore_golden.config import Config
+from fallcore_golden.formats import (
+    FRACTION,
+    ONE,
+    SVS_BITS,
+    SVS_SHIFT,
+    WORD_BITS,
+    WORD_MAX,
+    WORD_MIN,
+)
+
+from ...primitives.arithmetic import at_limit, kept, overflows, pick, saturate
+from ...primitives.memory import DualPortRam
+from ..ports import WORD
+from .microcode import Base, Job, Limit, Repeat, Routine, Send, Sign, X, Y, repeats
+from .program import assemble
+from .sequencer import Sequencer
+
+
+def _largest_product(control: Mapping[str, Any]) -> int:
+    """|x · y| with every word at full scale."""
+    x = ONE if control.get("x", X.ONE) is X.ONE else -WORD_MIN
+    if control.get("centred"):
+        x = ONE - WORD_MIN if x == ONE else WORD_MAX - WORD_MIN
+    factors = {Y.CONSTANT: abs(control.get("constant", 0)), Y.T: -WORD_MIN, Y.X: x}
+    return x * factors[control.get("y", Y.CONSTANT)]
+
+
+def accumulator_shape(program: Mapping[Job, Routine]) -> signed:
+    """Wide enough for the program's largest sum."""
+    total = most = 0
+    for routine in program.values():
+        for step in routine.steps:
+            product, passes = _largest_product(step.control), repeats(step.repeat, routine.window)
+            if step.repeat is Repeat.SEARCH:
+                most = max(most, total + product)
+            elif step.control.get("accumulate"):
+                bases = {Base.ACCUMULATOR: total, Base.HALVED: total >> passes}
+                terms = routine.window if step.sweeps else passes
+                total = bases.get(step.control["base"], ONE // 2) + product * terms
+                most = max(most, total)
+    return signed(most.bit_length() + 1)
+
+
+class Features(wiring.Component):
+    """Runs the routine named on `job`; `timing.routines` gives each one's length.
+
+    A stalled stream stalls the whole engine. Only what the program uses is built.
+
+    | Port | |
+    |---|---|
+    | `job` | The routine to run |
+    | `i` | The filters' six words, in counts, which READ takes |
+    | `svs`, `axes` | What READ sends: SVS, then the three medians |
+    | `o` | A model's features, in Q12, with which DECIDE and FRAME end |
+    | `gate_open` | There is no gate, or it was below zero; set before the features are sent |
+    | `busy` | A routine is under way |
+    | `saturated`, `ratio_saturated` | Pulses: a word or a root, or a quotient, met its limit |
+    """
+
+    job: In(stream.Signature(Job))
+    i: In(stream.Signature(WORD))
+    o: Out(stream.Signature(WORD))
+    svs: Out(stream.Signature(SVS_BITS, always_ready=True))
+    axes: Out(stream.Signature(WORD, always_ready=True))
+    gate_open: Out(1, init=1)
+    busy: Out(1)
+    saturated: Out(1)
+    ratio_saturated: Out(1)
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.program = assemble(config)
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.sequencer = sequencer = Sequencer(self.config, self.program)
+        m.submodules.ram = ram = DualPortRam(WORD_BITS, sequencer.words)
+        wiring.connect(m, wiring.flipped(self.job), sequencer.job)
+        control, advance, word = sequencer.control, sequencer.advance, ram.read_data.as_signed()
+        accumulator = Signal(accumulator_shape(self.program), reset_less=True)
+        t = Signal(WORD, reset_less=True)
+        u = Signal(WORD, reset_less=True)
+
+        total = self._sum(m, sequencer, accumulator, word, t, u)
+        with m.If(control.accumulate & advance):
+            m.d.sync += accumulator.eq(total)
+        with m.If(control.load_u):
+            m.d.sync += u.eq(word)
+        # A search settles the bit on trial, and puts the next on trial. The multiplier does the
+        # rest, so division and root need no adder of their own. The first pass only takes the sign.
+        trial = Signal(WORD_BITS, init=1 << WORD_BITS - 1)  # one-hot: it needs no decoder
+        searched = t & ~(trial & (total < 0).replicate(WORD_BITS)) | trial >> 1
+        first = Cat(Const(1 << WORD_BITS - 2, WORD_BITS - 1), accumulator[-1])
+        with m.If(sequencer.searching):
+            m.d.sync += trial.eq(trial.rotate_right(1))
+        with m.If(sequencer.searching & trial[-1]):
+            m.d.sync += t.eq(first)
+        with m.Elif(control.load_t | sequencer.searching):
+            m.d.sync += t.eq(Mux(control.load_t, word, searched))
+
+        if self.config.design.gate:
+            with m.If(control.send == Send.GATE):
+                m.d.sync += self.gate_open.eq(word < 0)
+
+        result = accumulator.shift_right(FRACTION)
+        m.d.comb += [
+            advance.eq((self.i.valid | ~self.i.ready) & (self.o.ready | ~self.o.valid)),
+            self.busy.eq(sequencer.busy),
+            self.i.ready.eq(control.x == X.INPUT),
+            self.o.valid.eq(control.send == Send.FEATURE),
+            self.o.payload.eq(word),
+            self.axes.valid.eq(control.send == Send.AXIS),
+            self.axes.payload.eq(word),
+            self.svs.valid.eq(control.send == Send.SVS),
+            self.svs.payload.eq(accumulator[SVS_SHIFT:]),
+            ram.read.eq(sequencer.read),
+            ram.read_address.eq(sequencer.address),
+            ram.write.eq(control.store),
+            ram.write_address.eq(sequencer.written),
+            ram.write_data.eq(saturate(result, WORD_BITS)),
+            self.saturated.eq(
+                control.store & overflows(result, WORD_BITS)
+                | (control.limit == Limit.FEATURE) & at_limit(t)
+            ),
+            self.ratio_saturated.eq((control.limit == Limit.RATIO) & at_limit(t)),
+        ]
+        return m
+
+    def _sum(
+        self, m: Module, sequencer: Sequencer, accumulator: Signal, word: Value, t: Value, u: Value
+    ) -> Value:
+        """base ± x · y for the step that is executing."""
+        control = sequencer.control
+
+        def choose(name: str, shape: object, field: str, options: dict[Any, Any]) -> Signal:
+            """The option that a field of the step selects, among those that the program uses."""
+            chosen, unset = Signal(shape, name=name), next(iter(options))
+            used = {step.control.get(field, unset) for step in sequencer.steps}
+            values = [options[case] if case in used else None for case in options]
+            m.d.comb += chosen.eq(pick(control[field], values))
+            return chosen
+
+        sources = {X.ONE: ONE, X.MEMORY: word, X.INPUT: self.i.payload, X.T: t}
+        # Kept, or the choice would be built twice: once for each input of the carry chain.
+        uncentred = kept(m, "uncentred", choose("source", WORD, "x", sources))
+        x = uncentred - Mux(control.centred, u, 0)
+        y = choose("y", x.shape(), "y", {Y.CONSTANT: control.constant, Y.T: t, Y.X: x})
+        signs = {Sign.PLUS: 0, Sign.MINUS: 1, Sign.OF_X: x[-1], Sign.OF_U: u[-1]}
+        negate = choose("negate", 1, "sign", signs)
+        bases = {
+            Base.ACCUMULATOR: accumulator,
+            Base.HALVED: accumulator.shift_right(1),
+            Base.ZERO: 0,
+            Base.ROUNDING: ONE // 2,
+        }
+        base = choose("base", accumulator.shape(), "base", bases)
+        # Negating a factor takes less than half the logic of negating the product.
+        factor = Signal.like(y, name="factor")
+        total = Signal.like(base, name="total")
+        m.d.comb += factor.eq((y ^ negate.replicate(len(y))) + negate)
+        m.d.comb += total.eq(x * factor + base)
+        return total

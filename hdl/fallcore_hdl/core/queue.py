@@ -1,0 +1,48 @@
+"""The input queue, which holds samples while a decision is being worked out."""
+
+from amaranth import Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from fallcore_golden.config import Config
+from fallcore_golden.timing import queue_depth
+
+from ..primitives.memory import DualPortRam
+from .ports import SAMPLE
+
+
+class Queue(wiring.Component):
+    """A sample reaches `o` two cycles after it is taken. `i` stalls only when the queue is full.
+
+    Both carry x, y and z in counts. `lib.fifo` would bury its memory among logic, where no macro
+    can replace it.
+    """
+
+    i: In(stream.Signature(SAMPLE))
+    o: Out(stream.Signature(SAMPLE))
+
+    def __init__(self, config: Config) -> None:
+        self.depth = queue_depth(config)
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.ram = ram = DualPortRam(SAMPLE.size, self.depth)
+        head = Signal(range(2 * self.depth))
+        tail = Signal(range(2 * self.depth))
+        m.d.comb += [
+            self.i.ready.eq(head ^ tail != self.depth),
+            ram.write.eq(self.i.valid & self.i.ready),
+            ram.write_address.eq(head),
+            ram.write_data.eq(self.i.payload),
+            ram.read.eq((head != tail) & ~self.o.valid),
+            ram.read_address.eq(tail),
+            self.o.payload.eq(ram.read_data),
+        ]
+        with m.If(ram.write):
+            m.d.sync += head.eq(head + 1)
+        with m.If(ram.read):
+            m.d.sync += [tail.eq(tail + 1), self.o.valid.eq(1)]
+        with m.Elif(self.o.ready):
+            m.d.sync += self.o.valid.eq(0)
+        return m

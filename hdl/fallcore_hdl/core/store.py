@@ -1,0 +1,132 @@
+"""The 4 KB event store."""
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from fallcore_golden.config import Config
+from fallcore_golden.core.frames import CODE_BITS
+from fallcore_golden.formats import STORE_WORDS, SVS_BITS, WORD_BITS
+from fallcore_golden.record import TRAILER, format_word
+
+from ..primitives.arithmetic import pick
+from ..primitives.memory import DualPortRam
+from .history import history_port
+
+FALL = data.StructLayout(
+    {"code": CODE_BITS, "time": 32, "threshold": SVS_BITS, "profile": WORD_BITS}
+)
+
+
+def _checksum(m: Module, word: Value, start: Value, take: Value) -> Signal:
+    """CRC-16/IBM-3740, a word a cycle: the remainder after dividing by x¹⁶ + x¹² + x⁵ + 1.
+
+    Going by way of the quotient shares terms between the bits, and takes a quarter fewer LUTs than
+    the flat sums of `lib.crc`.
+    """
+    crc = Signal(WORD_BITS, init=0xFFFF)
+    dividend = crc ^ word
+    quotient = dividend ^ dividend[4:] ^ dividend[8:] ^ dividend[11:] ^ dividend[12:]
+    with m.If(start):
+        m.d.sync += crc.eq(crc.init)
+    with m.Elif(take):
+        m.d.sync += crc.eq(quotient ^ quotient.shift_left(5) ^ quotient.shift_left(12))
+    return crc
+
+
+class Store(wiring.Component):
+    """Copies each fall from the history into a free slot, and keeps it until it is acknowledged.
+
+    | Port | |
+    |---|---|
+    | `i` | A fall. It is taken with the record's last word, or at once if no slot is free |
+    | `history` | Reads the rows |
+    | `written` | The record, a word in each of `record_words` cycles |
+    | `acknowledge` | The oldest record's sequence number frees its slot; any other does nothing |
+    | `read`, `read_address`, `read_data` | A word, a cycle later; zero outside waiting records |
+    | `falls`, `stored`, `oldest` | The registers of those names |
+    | `waiting`, `full` | Some slot is in use; all are |
+    | `overflow` | A pulse for a fall that found no slot |
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        word_stream = stream.Signature(WORD_BITS, always_ready=True)
+        super().__init__(
+            {
+                "i": In(stream.Signature(FALL)),
+                "history": Out(history_port(config)),
+                "written": Out(word_stream),
+                "acknowledge": In(word_stream),
+                "read": In(1),
+                "read_address": In(range(STORE_WORDS)),
+                "read_data": Out(WORD_BITS),
+                "falls": Out(WORD_BITS),
+                "stored": Out(WORD_BITS),
+                "oldest": Out(WORD_BITS),
+                "waiting": Out(1),
+                "full": Out(1),
+                "overflow": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.ram = ram = DualPortRam(WORD_BITS, STORE_WORDS)
+        slot_bits = exact_log2(self.config.record_slots)
+        held = (self.stored - self.oldest)[: slot_bits + 1]
+        m.d.comb += [self.waiting.eq(held != 0), self.full.eq(held[-1])]
+        with m.If(self.acknowledge.valid & self.waiting):
+            m.d.sync += self.oldest.eq(self.oldest + (self.acknowledge.payload == self.oldest))
+
+        offset = self._copy(m)
+        visible = Signal()
+        m.d.comb += [
+            ram.write.eq(self.written.valid),
+            ram.write_address.eq(Cat(offset, self.stored)),
+            ram.write_data.eq(self.written.payload),
+            ram.read.eq(self.read),
+            ram.read_address.eq(self.read_address),
+            self.read_data.eq(Mux(visible, ram.read_data, 0)),
+        ]
+        with m.If(self.read):
+            m.d.sync += visible.eq(
+                (self.read_address[-slot_bits:] - self.oldest)[:slot_bits] < held
+            )
+        return m
+
+    def _copy(self, m: Module) -> Signal:
+        """Drive `written`, and return its word's offset in the record."""
+        fall, copying = self.i.payload, self.written.valid
+        offset = Signal(range(self.config.record_words))
+        begin = self.i.valid & ~copying & ~self.full
+        crc = _checksum(m, self.written.payload, begin, copying)
+        fields = {
+            "format": format_word(self.config.sample_rate_hz) | fall.code,
+            "sequence": self.stored,
+            "falls": self.falls,
+            "time_high": fall.time[16:],
+            "time_low": fall.time[:16],
+            "threshold": fall.threshold,
+            "profile": fall.profile,
+            "crc": crc,
+        }
+        field_bits = exact_log2(len(TRAILER))
+        trailer = pick(offset, [fields[name] for name in TRAILER])
+        m.d.comb += [
+            self.history.read.eq(begin | copying),
+            self.history.index.eq(offset + copying),
+            self.written.payload.eq(Mux(offset[field_bits:].all(), trailer, self.history.word)),
+            self.overflow.eq(self.i.valid & self.full),
+            self.i.ready.eq(self.overflow | offset.all()),
+        ]
+        with m.If(copying):
+            m.d.sync += offset.eq(self.history.index)
+        with m.If(begin):
+            m.d.sync += copying.eq(1)
+        with m.If(offset.all()):
+            m.d.sync += [copying.eq(0), self.stored.eq(self.stored + 1)]
+        with m.If(self.i.ready):
+            m.d.sync += self.falls.eq(self.falls + 1)
+        return offset

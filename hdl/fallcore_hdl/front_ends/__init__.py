@@ -1,0 +1,1 @@
+"""Where a chip's samples come from, and the watchdog over them."""

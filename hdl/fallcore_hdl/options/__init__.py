@@ -1,0 +1,1 @@
+"""What `Options` adds around the core. `extras` wires these blocks together."""

@@ -1,0 +1,1 @@
+"""Small parts that many blocks are built from."""

@@ -1,0 +1,34 @@
+"""The options that choose a sensor and its front end."""
+
+import argparse
+from typing import Any
+
+from fallcore_golden.front_ends import FRONT_ENDS, SENSORS, FrontEnd
+
+from ..generation.declarations import find_sensor
+from ._numbers import frequency, number
+
+
+def add_front_end_options(parser: argparse.ArgumentParser) -> None:
+    add, usual = parser.add_argument_group("the sensor").add_argument, FrontEnd()
+    add("--sensor", help=f"on I²C: {', '.join(SENSORS)}, or your own FILE.py")
+    add("--front-end", choices=FRONT_ENDS, help="default: i2c with --sensor, or spi on a board")
+    add("--baud", type=frequency, default=usual.baud, help="uart; default: %(default)s")
+    add(
+        "--axes",
+        default=usual.axes,
+        help="i2c: its axes to the left, up and forward: --axes=-y,x,z",
+    )
+    add("--i2c-address", type=number, help="default: the sensor's first, such as 0x68")
+
+
+def front_end_from(args: argparse.Namespace) -> FrontEnd | None:
+    """None if the user chose none."""
+    name = args.front_end or ("i2c" if args.sensor else None)
+    settings: dict[str, Any] = {"baud": args.baud, "axes": args.axes}
+    if args.sensor:
+        settings["sensor"] = find_sensor(args.sensor)
+    if args.i2c_address is not None:
+        settings["i2c_address"] = args.i2c_address
+    front_end = FrontEnd(name or "stream", **settings)  # refuses another front end's settings
+    return front_end if name else None

@@ -1,0 +1,235 @@
+"""Writes a generated folder: the Verilog, and all that goes with it."""
+
+import json
+import shlex
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from fallcore_golden import crc, registers, timing
+from fallcore_golden.config import Config
+from fallcore_golden.errors import FallcoreError
+from fallcore_golden.front_ends import FrontEnd
+from fallcore_golden.options import NO_OPTIONS, Options, check_profile
+from fallcore_golden.profile import Profile
+from fallcore_golden.support.files import write_atomic
+from fallcore_hdl.boards.board import DEFAULT_FRONT_END, DEFAULT_OPTIONS, Board, port
+from fallcore_hdl.buses.adapters import find_adapter
+from fallcore_hdl.chip import Chip
+from fallcore_hdl.options.extras import core_with
+from fallcore_hdl.verilog import settings_of, to_verilog
+
+from ..rendering import render
+from ..starters import starter_for
+from . import bitstream, board_sources, register_maps, testbench
+from .contents import Manifest
+from .declarations import BOARDS, find_board
+from .feature_page import feature_page
+
+CHIP_TOP = "fallcore_chip"
+FLASH_IMAGE = "profile.bin"
+XST_OPTIONS = "-use_new_parser yes"
+"""For a Virtex-5, XST's default is its older Verilog parser. All three flows ask for the newer."""
+_ISE_FAMILIES = {"xc5v": "Virtex5", "xc6v": "Virtex6", "xc6s": "Spartan6"}
+
+
+def _flow_settings(board: Board) -> dict[str, Any]:
+    """What the board's scripts and its FuseSoC target share."""
+    settings: dict[str, Any] = {"constraints": board_sources.constraints_name(board)}
+    if board.flow == "icestorm":
+        settings["synth_options"] = bitstream.synth(board).split()[1:]
+        settings["device_options"] = bitstream.device_options(board)
+    if board.flow == "ise":
+        family = _ISE_FAMILIES[board.part_fields["family"]]
+        fields = {name: board.part_fields[name] for name in ("device", "package", "speed")}
+        settings |= {"part": {"family": family, **fields}, "xst_options": XST_OPTIONS}
+    return settings
+
+
+def _board_scripts(board: Board) -> dict[str, str]:
+    if board.flow == "icestorm":
+        steps = {tool: shlex.join(arguments) for tool, arguments in bitstream.steps(board).items()}
+        return {"build.sh": render("build_ice40.sh", board=board, steps=steps)}
+    templates = {"lint_cells.v": "lint_cells.v"}
+    templates |= {"project.tcl": f"{board.flow}.tcl", "build.sh": f"build_{board.flow}.sh"}
+    if board.flow == "ise":
+        templates |= {name: name for name in ("ise_options.tcl", "ise_timing.tcl")}
+    settings = _flow_settings(board)
+    return {name: render(source, board=board, **settings) for name, source in templates.items()}
+
+
+def _bare_files(
+    config: Config, front_end: FrontEnd | None, clock_hz: int, options: Options
+) -> dict[str, str]:
+    files = {
+        "fallcore.sdc": sdc(clock_hz, front_end, options),
+        "build.sh": render("build_yosys.sh", top=CHIP_TOP if front_end else "fallcore"),
+    }
+    if front_end:
+        chip = Chip(config, front_end, clock_hz, options)
+        return {f"{CHIP_TOP}.v": to_verilog(chip, CHIP_TOP, initial=False)} | files
+    return files
+
+
+def sdc(clock_hz: int, front_end: FrontEnd | None = None, options: Options = NO_OPTIONS) -> str:
+    """The timing constraints of a chip with this front end, or with none of the core."""
+    bus = find_adapter(options.bus) if options.bus else None
+    return render("fallcore.sdc", clock_hz=clock_hz, front_end=front_end, options=options, bus=bus)
+
+
+def clock_for(
+    config: Config,
+    board: Board | None,
+    clock_hz: int | None,
+    front_end: FrontEnd | None,
+    options: Options,
+) -> int:
+    """The clock that the design will run at. One that cannot work is refused."""
+    if clock_hz is not None:
+        timing.check_clock(config, clock_hz)
+    if board and clock_hz not in (None, board.clock_hz):
+        raise FallcoreError(f"this board runs the core at {board.clock_hz} Hz: leave out --clock")
+    needs = front_end or FrontEnd()
+    usual = board.clock_hz if board else options.clock_from(needs.default_clock_hz(config))
+    needs.check(config, clock_hz or usual)
+    options.check(config, clock_hz or usual)
+    return clock_hz or usual
+
+
+def minimum_clock_hz(config: Config, front_end: FrontEnd | None, options: Options) -> int:
+    """The slowest clock for the core, the front end and the bridge."""
+    return options.clock_from((front_end or FrontEnd()).minimum_clock_hz(config))
+
+
+def generate(
+    config: Config,
+    folder: str | Path,
+    board: Board | str | None = None,
+    clock_hz: int | None = None,
+    front_end: FrontEnd | str | None = None,
+    options: Options | None = None,
+    *,
+    flash_profile: Profile | None = None,
+) -> list[Path]:
+    """Write the Verilog, its bench, maps, driver, constraints and scripts, and return their paths.
+
+    `fallcore.v` is the core. A board adds its top level, by default with samples over SPI, and a
+    front end without a board adds `fallcore_chip.v`. `options` go into the outermost of these, and
+    default to none, or on a board to its `DEFAULT_OPTIONS`; an I²C sensor is always checked. With
+    flash boot, `profile.bin` is the image of `flash_profile`, or else of the starter if one fits.
+    Whatever cannot work is refused before anything is written. What an earlier call wrote there
+    and this one does not is removed, unless it has been edited.
+    """
+    target = find_board(board) if board and isinstance(board, str) else board or None
+    if target:
+        front_end = front_end or DEFAULT_FRONT_END
+    front = FrontEnd.of(front_end) if front_end else None
+    options = options or (DEFAULT_OPTIONS if target else NO_OPTIONS)
+    options = replace(options, sensor_check=bool(front and front.name == "i2c"))
+    if target and options.bus:
+        raise FallcoreError("a board has no pins for --bus: leave out --board")
+    if front:
+        options.check_front_end(front.name)
+    clock_hz = clock_for(config, target, clock_hz, front, options)
+    starter = starter_for(config)
+    image = _flash_image(config, target, options, flash_profile, starter)
+    if target and front:
+        top, settings = target.top, _flow_settings(target)
+        flow = board_sources.sources(config, target, front, options) | _board_scripts(target)
+    else:
+        top, settings = CHIP_TOP if front else "fallcore", {}
+        flow = _bare_files(config, front, clock_hz, options)
+    core_options = NO_OPTIONS if front else options
+    core = to_verilog(core_with(config, core_options, clock_hz), initial=False)
+    bench = testbench.files(config, core_options, core)
+    minimum = minimum_clock_hz(config, front, options)
+    sources = [name for name in flow if name.endswith(".v")]
+    files = {
+        "fallcore.v": core,
+        "fallcore.h": render("fallcore.h", config=config, map=registers, minimum_clock_hz=minimum),
+        "fallcore_driver.h": render("fallcore_driver.h"),
+        "fallcore_driver.c": render("fallcore_driver.c", crc=crc),
+        **register_maps.files(config, options),
+        "config.json": json.dumps(config.to_dict(), indent=1) + "\n",
+        **({"starter.json": starter.to_json()} if starter else {}),
+        "fallcore.vlt": render("fallcore.vlt", sources=["fallcore.v", *sources]),
+        "fallcore.core": render(
+            "fallcore.core",
+            top=top,
+            board=target,
+            files=flow,
+            bench=bench,
+            verilator_options=testbench.VERILATOR_OPTIONS,
+            version=version("fallcore"),
+            **settings,
+        ),
+        **flow,
+        **bench,
+    }
+    manifest = Manifest(folder)
+    if bench:
+        # A project that already has a Makefile keeps it.
+        files["Makefile" if manifest.is_free("Makefile") else "fallcore.mk"] = render(
+            "Makefile",
+            top=top,
+            linted=sources or ["fallcore.v"],
+            vectors=testbench.VECTORS,
+            verilator_options=testbench.VERILATOR_OPTIONS,
+        )
+    paths = [write_atomic(Path(folder) / name, text) for name, text in files.items()]
+    if image:
+        paths.append(write_atomic(Path(folder) / FLASH_IMAGE, image, private=True))
+    (Path(folder) / "build.sh").chmod(0o755)
+    record = {
+        "fallcore": version("fallcore"),
+        "config": config.to_dict(),
+        "fingerprint": f"{config.fingerprint:08x}",
+        "board": target.name if target else None,
+        "clock_hz": clock_hz,
+        "front_end": settings_of(front) if front else None,
+        "options": settings_of(options),
+        "flash_profile": f"{in_flash.id:08x}"
+        if image and (in_flash := flash_profile or starter)
+        else None,
+    }
+    return [*paths, manifest.replace(paths, record)]
+
+
+def _flash_image(
+    config: Config,
+    board: Board | None,
+    options: Options,
+    chosen: Profile | None,
+    starter: Profile | None,
+) -> bytes | None:
+    """What to put in the flash, if the chip boots from one and there is a profile for it."""
+    if options.flash_offset is None:
+        if chosen:
+            raise FallcoreError("a profile for the flash needs flash boot")
+        return None
+    if board and options.flash_offset < board.flash_offset:
+        raise FallcoreError(
+            f"the {board.title}'s flash holds its bitstream: --flash-offset must be at least "
+            f"{board.flash_offset:#x}"
+        )
+    if not (profile := chosen or starter):
+        return None
+    check_profile(profile, config)
+    return profile.image()
+
+
+def checked_in() -> dict[str, str]:
+    """The generated files that the repository keeps, by their path in it."""
+    return {
+        **{
+            f"constraints/{board_sources.constraints_name(board)}": board_sources.constraints(
+                board, DEFAULT_FRONT_END
+            )
+            for board in BOARDS.values()
+        },
+        "constraints/fallcore.sdc": sdc(timing.default_clock_hz(Config())),
+        "docs/boards.md": render("boards.md", boards=BOARDS, port=port),
+        "docs/features.md": feature_page(),
+        "docs/registers.md": render("registers.md", map=registers),
+    }

@@ -1,0 +1,1 @@
+"""The alarm method, by which every design but the published one learns."""

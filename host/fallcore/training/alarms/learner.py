@@ -1,0 +1,177 @@
+"""Fits an RBF-SVM to the alarms that it will raise. `lessons` defines runs and stretches.
+
+The loss is logistic, on each fall's best run and each stretch's worst, weighted by their costs.
+Vectors, weights and each feature's gain learn together by Adam. Nearly all stretches are easy, so a
+step draws from a working set of the hard ones, which is chosen afresh a few times.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, softmax
+
+from fallcore_golden.formats import ONE, Floats
+
+from ..model import RANGE, FloatSvm, kernel
+from .lessons import CHANCES, Lesson, drawn
+
+BATCH_FALLS, BATCH_RUNS = 48, 144
+STEPS_PER_DRAW = 50
+"""The working set is scored again after this many steps."""
+SEARCHES = (0, 0.05, 0.12, 0.25, 0.4, 0.55, 0.75)
+"""How far through the steps every stretch is scored, for a new working set."""
+HARD_RUNS, ANY_RUNS = 8000, 3000
+HIGHEST_BIAS = -3.0
+"""Far from every vector the score is the bias, so what is unlike all it has met raises nothing."""
+STEEPEST = 2.0
+"""A longer gradient is cut to this length."""
+USUAL_VECTORS = 24
+SHARING = 1.5
+"""A fall's pull is shared by the runs that score within about this of its best. The earlier ones
+then learn too, which lengthens the warning."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    steps: int
+    rate: float
+    """For `USUAL_VECTORS`. More vectors each move more slowly, or together they would overshoot."""
+    noise: float
+    """Jitter added to each feature, in standard deviations; it keeps the boundary smooth."""
+    decay: float
+    """The pull of the weights towards zero."""
+    give_up: float = np.inf
+    """A fall that scores this far below zero pulls only half as hard, and a lower one less still.
+    Some give no warning at all, and chasing them costs false alarms."""
+
+
+def _typical(lesson: Lesson, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+    """Rows from falls, and as many from stretches."""
+    falls = rng.choice(len(lesson.falls), 2000, p=lesson.miss_costs / lesson.miss_costs.sum())
+    return lesson.falls[falls, CHANCES // 2, -1], lesson.rows[rng.choice(lesson.ends, 2000)]
+
+
+def _spread(rows: NDArray) -> Floats:
+    return np.asarray(rows.std(axis=0) + ONE / 100)
+
+
+def start(lesson: Lesson, capacity: int, top_gain: float, seed: int) -> FloatSvm:
+    """Two vectors in three start at falls' own features, and the third at a stretch's."""
+    falls, others = _typical(lesson, np.random.default_rng(seed))
+    both = np.concatenate([falls, others])
+    centre = both.mean(axis=0)
+    gains = np.minimum(1.2 / np.sqrt(len(centre)) / _spread(both), top_gain)
+    against = np.arange(capacity) % 3 == 2
+    rows = np.where(against[:, None], others[:capacity], falls[:capacity])
+    weights = np.where(against, -8, 8) / capacity**0.7
+    return FloatSvm(centre, gains, (rows - centre) * gains, weights, HIGHEST_BIAS)
+
+
+class _WorkingSet:
+    """The runs that the steps draw from."""
+
+    def __init__(self, lesson: Lesson, rng: np.random.Generator) -> None:
+        self._lesson, self._rng = lesson, rng
+        self._hardness: NDArray = np.zeros(len(lesson.starts))
+        self._runs, self._costs, self._shares = lesson.runs(slice(0)), np.empty(0), np.empty(0)
+
+    def search(self, model: FloatSvm) -> None:
+        """Keep what is hard now or lately was, and some runs at random: a model that saw only the
+        hard ones would be free to go wrong on the rest."""
+        lesson, rng = self._lesson, self._rng
+        worst, scores = lesson.worst(model)
+        self._hardness = np.maximum(expit(scores), self._hardness / 4)
+        hard, costs = drawn(lesson.alarm_costs, self._hardness + 1e-4, HARD_RUNS, rng)
+        others = rng.integers(len(lesson.ends), size=min(ANY_RUNS, len(lesson.starts) // 4))
+        stretches = np.searchsorted(lesson.starts, others, "right") - 1
+        self._runs = lesson.runs(np.append(worst[hard], others))
+        self._costs = np.append(costs, lesson.alarm_costs[stretches])
+        self._shares = np.zeros(len(self._costs))
+
+    def draw(self, model: FloatSvm) -> tuple[NDArray, Floats]:
+        """Runs for some steps, as often as they add to the loss, and the weights that undo that."""
+        count, _, width = self._runs.shape
+        scores = model.scores(self._runs.reshape(-1, width)).reshape(count, -1).min(axis=1)
+        pull = self._costs * (expit(scores) + 1e-4)
+        self._shares = self._shares / 2 + pull / pull.sum()
+        chances = self._shares / self._shares.sum()
+        chosen = self._rng.choice(count, (STEPS_PER_DRAW, BATCH_RUNS), p=chances)
+        return self._runs[chosen], self._costs[chosen] / chances[chosen]
+
+
+def _errors(scores: NDArray, weights: Floats, give_up: float) -> tuple[NDArray, NDArray]:
+    """The rows that decide a batch, and the loss's slope by each one's score.
+
+    `scores` has a line for each run: every chance of every fall, then the stretches' runs.
+    """
+    rows = scores.argmin(axis=1) + np.arange(len(scores)) * scores.shape[1]
+    runs, split = scores.ravel()[rows], BATCH_FALLS * CHANCES
+    chances = runs[:split].reshape(-1, CHANCES)
+    best, shares = chances.max(axis=1, keepdims=True), softmax(chances / SHARING, axis=1)
+    missed = -expit(-best) * expit(best + give_up) * shares / BATCH_FALLS
+    alarmed = np.minimum(expit(runs[split:]) * weights, 20) / BATCH_RUNS
+    return rows, np.append(missed, alarmed).astype(np.float32)
+
+
+def learn(
+    model: FloatSvm, lesson: Lesson, schedule: Schedule, top_gain: float, seed: int
+) -> FloatSvm:
+    """Go on from `model`, at a rate that falls to zero."""
+    rng, f32 = np.random.default_rng(seed), np.float32
+    lesson = lesson.normalised()
+    count, width = model.vectors.shape
+    centre, gains = model.centre.astype(f32), model.gains.astype(f32)
+    jitter = schedule.noise * _spread(np.concatenate(_typical(lesson, rng))) * gains
+    batch = BATCH_FALLS * CHANCES + BATCH_RUNS
+    noise = (rng.standard_normal((16 * batch, 1, width)) * jitter).astype(f32)
+
+    # `stretch` is the logarithm of each gain's growth. The four parts are views of `theta`.
+    theta = np.concatenate([np.zeros(width), model.vectors.ravel(), model.weights, [model.bias]])
+    theta, sizes = theta.astype(f32), [width, count * width, count, 1]
+    stretch, flat, weights, bias = np.split(theta, np.cumsum(sizes[:-1]))
+    vectors, most = flat.reshape(count, width), np.log(top_gain / model.gains).astype(f32)
+    rate = schedule.rate * min(USUAL_VECTORS / count, 1) ** 0.5
+    pace = np.repeat([0.5, 0.5, 4, 2], sizes).astype(f32) * rate
+    mean, power = np.zeros_like(theta), np.zeros_like(theta)
+
+    def so_far() -> FloatSvm:
+        factor = np.exp(stretch).astype(float)
+        placed = np.clip(vectors * factor, -RANGE, RANGE - 0.02)
+        return FloatSvm(
+            model.centre, model.gains * factor, placed, weights.astype(float), float(bias[0])
+        )
+
+    working, draws = _WorkingSet(lesson, rng), max(schedule.steps // STEPS_PER_DRAW, 1)
+    step, steps = 0, draws * STEPS_PER_DRAW
+    for draw in range(draws):
+        if draw in {int(part * draws) for part in SEARCHES}:
+            working.search(so_far())
+        chosen = rng.choice(len(lesson.falls), (STEPS_PER_DRAW, BATCH_FALLS), p=lesson.miss_costs)
+        for falls, runs, run_weights in zip(chosen, *working.draw(so_far()), strict=True):
+            step, factor, at = step + 1, np.exp(stretch), rng.integers(len(noise) - batch)
+            rows = np.concatenate([lesson.falls[falls].reshape(-1, *runs.shape[1:]), runs])
+            u = (((rows - centre) * gains + noise[at : at + batch]) * factor).reshape(-1, width)
+            v = vectors * factor
+            near = kernel(u, v)
+            # No fall is given up in the first third, while the model still misses most.
+            give_up = schedule.give_up + max(10 - 30 * step / steps, 0)
+            used, error = _errors((near @ weights + bias).reshape(batch, -1), run_weights, give_up)
+            u, near = u[used], near[used]
+
+            pull = near * error[:, None] * (weights * f32(2 * np.log(2)))
+            by_v = pull.T @ u - pull.sum(axis=0)[:, None] * v
+            by_u = pull @ v - pull.sum(axis=1)[:, None] * u
+            by_stretch = (by_u * u).sum(axis=0) + (by_v * v).sum(axis=0)
+            by_weight = error @ near + schedule.decay * weights
+            slope = np.concatenate([by_stretch, (by_v * factor).ravel(), by_weight, [error.sum()]])
+            slope /= max(np.sqrt(slope @ slope) / STEEPEST, 1)
+
+            mean += 0.1 * (slope - mean)
+            power += 0.01 * (slope * slope - power)
+            fading = (1 + np.cos(np.pi * step / steps)) / 2
+            scale = fading * np.sqrt(1 - 0.99**step) / (1 - 0.9**step)
+            theta -= pace * f32(scale) * mean / (np.sqrt(power) + 1e-6)
+            np.minimum(stretch, most, out=stretch)
+            np.minimum(bias, HIGHEST_BIAS, out=bias)
+    return so_far()

@@ -1,0 +1,28 @@
+"""Released import paths, and where their contents are now."""
+
+MOVED: dict[str, str | tuple[str, ...]] = {
+    "fallcore_sim.blocks": "fallcore_sim.testing.blocks",
+    "fallcore_sim.bus_bench": "fallcore_sim.testing.bus_bench",
+    "fallcore_sim.bus_models": "fallcore_sim.testing.bus_models",
+    "fallcore_sim.chips": "fallcore_sim.testing.chips",
+    "fallcore_sim.controller": "fallcore_golden.controller",
+    "fallcore_sim.equipped": "fallcore_sim.parts.equipped",
+    "fallcore_sim.equivalence": "fallcore_sim.testing.equivalence",
+    "fallcore_sim.faults": "fallcore_sim.testing.faults",
+    "fallcore_sim.flash": "fallcore_sim.parts.flash",
+    "fallcore_sim.formal": "fallcore_sim.testing.formal",
+    "fallcore_sim.i2c": "fallcore_sim.parts.i2c",
+    "fallcore_sim.icarus": "fallcore_sim.testing.icarus",
+    "fallcore_sim.lis3dh": "fallcore_sim.parts.lis3dh",
+    "fallcore_sim.mpu6050": "fallcore_sim.parts.mpu6050",
+    "fallcore_sim.picorv32": "fallcore_sim.testing.picorv32",
+    "fallcore_sim.pins": "fallcore_sim.testing.pins",
+    "fallcore_sim.placed": "fallcore_sim.testing.placed",
+    "fallcore_sim.random_design": "fallcore_sim.testing.random_design",
+    "fallcore_sim.resources": ("fallcore.synthesis.xc5v", "fallcore.synthesis.resources"),
+    "fallcore_sim.script": "fallcore_sim.testing.script",
+    "fallcore_sim.stepped": "fallcore_sim.parts.stepped",
+    "fallcore_sim.strength": "fallcore_sim.testing.strength",
+    "fallcore_sim.tools": "fallcore_golden.support.tools",
+    "fallcore_sim.uart": "fallcore_sim.parts.uart",
+}

@@ -1,0 +1,1 @@
+"""What only the tests use. No command imports anything from here."""
