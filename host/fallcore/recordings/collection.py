@@ -107,6 +107,7 @@ def load_trials(
                         impact_s=entry.impact_s,
                         path=entry.path,
                         source=manifest.name_of(path),
+                        options=entry.options,
                     )
                 )
         for file, (dataset, (person, activity, kind)) in progress(known, f"reading {path.name}"):
@@ -114,14 +115,16 @@ def load_trials(
             if not wanted(person) or file.resolve() in seen:
                 continue
             seen.add(file.resolve())
+            usual = site == datasets.choose_site(dataset, None)
+            own = ReadOptions(site=None if usual else site, axes=options.axes)
             try:
-                recording = open_recording(file, ReadOptions(site=site, axes=options.axes))
+                recording = open_recording(file, own)
             except FallcoreError as error:
                 found.left_out.append(str(error))
                 continue
             fall_type = dataset.fall_types.get(activity, activity) if kind is Kind.FALL else None
             labels = subject_id(person), activity, kind, dataset.name, site, fall_type
-            found.trials.append(Trial(recording, *labels, path=file))
+            found.trials.append(Trial(recording, *labels, path=file, options=own))
 
     if not found.trials:
         if found.left_out:

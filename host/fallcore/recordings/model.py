@@ -3,7 +3,7 @@
 import enum
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +57,14 @@ class ReadOptions:
             raise FallcoreError("give --unit or --scale, not both")
         if self.axes:
             axes.matrix(self.axes)
+
+    def flags(self) -> list[str]:
+        """The same options as a command takes them, such as `["--site=waist"]`."""
+        return [
+            f"--{name.replace('_', '-')}={','.join(map(str, np.ravel(value)))}"
+            for name, value in asdict(self).items()
+            if value is not None
+        ]
 
 
 @dataclass
@@ -124,6 +132,8 @@ class Trial:
     path: Path | None = None
     source: str = ""
     """The name of the manifest that lists it; for a `manifest.csv`, of that file's folder."""
+    options: ReadOptions = field(default_factory=ReadOptions)
+    """With these, `open_recording(path, options)` reads the same recording again."""
 
     @property
     def set_name(self) -> str:
