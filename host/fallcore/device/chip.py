@@ -109,9 +109,7 @@ class Chip:
             if wearer and patient not in (None, wearer) and now.waiting:
                 raise FallcoreError(f"the chip still holds falls of {wearer!r}: run `events` first")
             uploads = self.driver.load(profile)
-            profile.save(self.journal.profile_path)
-            if patient is not None:
-                self.journal.set("patient", patient)
+            self.journal.keep_profile(profile, wearer if patient is None else patient)
         return uploads
 
     def config(self) -> Config | None:

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
@@ -32,10 +32,15 @@ CREATE TABLE IF NOT EXISTS outcomes (id TEXT PRIMARY KEY, down_for_s REAL, up_wi
 CREATE TABLE IF NOT EXISTS held (
     id TEXT PRIMARY KEY, start REAL NOT NULL, until REAL NOT NULL,
     withdrawn INTEGER NOT NULL DEFAULT 0);
+CREATE TABLE IF NOT EXISTS labels (id TEXT PRIMARY KEY, label TEXT);
+CREATE TABLE IF NOT EXISTS loads (profile_id TEXT NOT NULL, patient TEXT NOT NULL, time TEXT);
 """
-"""`outcomes` and `held` go by a fall's id. A folder of an earlier release gains them empty."""
+"""`outcomes`, `held` and `labels` go by a fall's id. A table never changes once it is released:
+what is new gets a table of its own, which a folder of an earlier release gains empty."""
 _IS_HELD = "start <= ?1 AND ?1 < until AND NOT withdrawn"
 """A clock that is set back ends a hold too, so that it can never keep a fall for long."""
+
+LABELS = ("real", "false")
 
 Alert = dict[str, Any]
 
@@ -60,6 +65,20 @@ class Fall:
     """When `still_down` was sent, the wearer had not got up for this long."""
     up_within_s: float | None = None
     """They were seen upright again this long after the fall, and may have been so sooner."""
+    label: str | None = None
+    """A person's verdict, one of `LABELS`. A press of the button never sets it."""
+
+
+@dataclass(frozen=True)
+class KeptProfile:
+    """A profile that was put on the chip for `patient`. `Profile.load(path)` reads it."""
+
+    profile_id: str
+    """Eight hex digits, as `status` shows them."""
+    patient: str
+    time: datetime | None
+    """When it was loaded. Release 0.1.0 did not note that."""
+    path: Path
 
 
 class Journal:
@@ -144,6 +163,48 @@ class Journal:
         """What `load` last put on the chip."""
         return Profile.load(self.profile_path) if self.profile_path.exists() else None
 
+    def profiles(self) -> list[KeptProfile]:
+        """Every load of a profile, oldest first. The last is the folder's present profile."""
+        rows = self._run("SELECT profile_id, patient, time FROM loads ORDER BY rowid")
+        if not rows and (only := self.profile()):  # a folder of release 0.1.0
+            return [KeptProfile(f"{only.id:08x}", self.patient, None, self.profile_path)]
+        return [
+            KeptProfile(name, patient, when and datetime.fromisoformat(when), self._kept_path(name))
+            for name, patient, when in rows
+        ]
+
+    def _kept_path(self, profile_id: str) -> Path:
+        return self.folder / "profiles" / f"{profile_id}.json"
+
+    def keep_profile(self, profile: Profile, patient: str) -> None:
+        """Make these the folder's profile and patient. The profile before is kept."""
+        loads: list[tuple[Profile, str, str | None]] = []
+        if not self._run("SELECT 1 FROM loads") and (earlier := self.profile()):
+            loads.append((earlier, self.patient, None))
+        loads.append((profile, patient, stamp(datetime.now(UTC))))
+        with self.transaction():
+            for loaded, wearer, when in loads:
+                loaded.save(self._kept_path(name := f"{loaded.id:08x}"))
+                self._run("INSERT INTO loads VALUES (?, ?, ?)", name, wearer, when)
+            self.set("patient", patient)
+            profile.save(self.profile_path)
+
+    def profile_of(self, fall: Fall) -> Profile | None:
+        """The profile that was live at a fall, or None if the folder does not have it.
+
+        A record names its profile by the last four hex digits of the id. For a fall with no record
+        it is the one that had last been loaded for that patient.
+        """
+        if fall.record:
+            tag = f"{fall.record.profile_tag:04x}"
+            found = [kept for kept in self.profiles() if kept.profile_id.endswith(tag)]
+        else:
+            own = [kept for kept in self.profiles() if kept.patient == fall.patient]
+            found = [
+                kept for kept in own if not (kept.time and fall.time and kept.time > fall.time)
+            ]
+        return Profile.load(found[-1].path) if found else None
+
     def record_path(self, fall_id: str) -> Path:
         return self.folder / "records" / f"{fall_id}.bin"
 
@@ -161,6 +222,14 @@ class Journal:
     def mark_outcome(self, fall: Fall) -> None:
         sql = "INSERT OR REPLACE INTO outcomes VALUES (?, ?, ?)"
         self._run(sql, fall.id, fall.down_for_s, fall.up_within_s)
+
+    def set_label(self, fall_id: str, label: str | None) -> Fall:
+        """Store a person's verdict on the fall that `find` names. None takes a verdict back."""
+        if label not in (*LABELS, None):
+            raise FallcoreError(f"a label is {' or '.join(LABELS)}, not {label!r}")
+        fall = self.find(fall_id)
+        self._run("INSERT OR REPLACE INTO labels VALUES (?, ?)", fall.id, label)
+        return replace(fall, label=label)
 
     def hold(self, fall_id: str, seconds: float) -> None:
         """Keep every alert about a fall back for a while."""
@@ -184,8 +253,21 @@ class Journal:
     def fall(self, fall_id: str) -> Fall | None:
         return next(iter(self._falls("WHERE id = ?", fall_id)), None)
 
+    def find(self, fall_id: str) -> Fall:
+        """The fall that a user names by its id, or by `last` for the latest."""
+        if fall_id != "last":
+            if fall := self.fall(fall_id):
+                return fall
+            raise FallcoreError(
+                f"{self.folder} has no fall {fall_id!r}: `fallcore events --all` lists their ids"
+            )
+        if latest := self._falls("ORDER BY falls.rowid DESC LIMIT 1"):
+            return latest[0]
+        raise FallcoreError(f"{self.folder} has no fall yet: `fallcore events` saves the chip's")
+
     def _falls(self, clause: str, *values: object) -> list[Fall]:
-        falls, sql = [], f"SELECT * FROM falls LEFT JOIN outcomes USING (id) {clause}"
+        tables = "falls LEFT JOIN outcomes USING (id) LEFT JOIN labels USING (id)"
+        falls, sql = [], f"SELECT * FROM {tables} {clause}"
         for name, patient, when, recorded, cancelled, *outcome in self._run(sql, *values):
             record, problem = None, "the chip's store was full, or the record was lost on the chip"
             if recorded:
