@@ -10,11 +10,18 @@ from fallcore_golden.formats import HOLD_DECISIONS, VOTES
 class Vote(wiring.Component):
     """Raises Fall Risk on `votes` positive decisions in a row.
 
-    | Port | |
-    |---|---|
-    | `i` | Each decision: 1 for positive |
-    | `risk` | Fall Risk. It changes a cycle after a decision |
-    | `rose` | A pulse with the decision that raises it |
+    A decision is the sign of the predictor's score, and there are ten a second. Fall Risk drops
+    again once 30 decisions have passed without such a run.
+
+    Members
+    -------
+    i
+        Each decision: 1 for positive. It is taken in the cycle in which it is offered.
+    risk
+        Fall Risk. It changes in the cycle after a decision.
+    rose
+        A pulse in the cycle of the decision that raises Fall Risk. A run that only prolongs Fall
+        Risk gives none.
     """
 
     i: In(stream.Signature(1, always_ready=True))
@@ -27,8 +34,8 @@ class Vote(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        earlier = Signal(self.votes - 1)
-        held = Signal(range(HOLD_DECISIONS))  # decisions since the run
+        earlier = Signal(self.votes - 1)  # the decisions before this one, the newest in bit 0
+        held = Signal(range(HOLD_DECISIONS))  # decisions since the last run
         with m.If(self.i.valid):
             m.d.sync += earlier.eq(earlier << 1 | self.i.payload)
             with m.If(self.i.payload & earlier.all()):
