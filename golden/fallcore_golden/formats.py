@@ -35,6 +35,8 @@ SVS_RATE_HZ = 8
 VOTES = 3
 HOLD_DECISIONS = 3 * DECISION_RATE_HZ
 STORE_WORDS = 2048
+MAX_KEPT_FEATURES = 115
+"""The most features that an event record can hold beside six seconds of rows."""
 
 
 class Saturation(enum.IntEnum):
