@@ -14,7 +14,8 @@ from fallcore.evaluation.rates import Outcome, Setting, grouped, rates
 from fallcore.recordings import Kind, Trial, load_trials
 from fallcore.starters import serving, starter_for
 from fallcore.training import fit, starter
-from fallcore.training.examples import Example, prepare_all
+from fallcore.training.examples import Example
+from fallcore.training.preparation import prepare_all
 from fallcore.training.scoring.folds import AS_RECORDED, SENSOR_ERRORS, evaluate
 from fallcore.training.scoring.trial import Wear, score
 from fallcore_golden.config import Config

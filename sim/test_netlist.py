@@ -7,8 +7,8 @@ from fallcore.recordings import Kind, ReadOptions, load_trials, open_recording
 from fallcore.starters import starter_for
 from fallcore.synthesis import asic, energy, liberty
 from fallcore.synthesis.netlist import map_to_cells
-from fallcore.training.examples import prepare
 from fallcore.training.fit import fit_population
+from fallcore.training.preparation import prepare
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
 from fallcore_golden.cycles import PINS

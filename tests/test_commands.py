@@ -14,8 +14,8 @@ import pytest
 
 from fallcore.cli import main
 from fallcore.recordings import load_trials
-from fallcore.training.examples import prepare
 from fallcore.training.fit import fit_population
+from fallcore.training.preparation import prepare
 from fallcore_golden.config import Config
 from fallcore_golden.profile import Profile
 from fallcore_golden.record import Record

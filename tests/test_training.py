@@ -14,14 +14,14 @@ from fallcore.starters import STARTERS, starter_for
 from fallcore.training import fit, starter
 from fallcore.training.alarms import costs
 from fallcore.training.alarms.lessons import Lesson, drawn
-from fallcore.training.examples import prepare, prepare_all
 from fallcore.training.model import FloatSvm
 from fallcore.training.patient import train
-from fallcore.training.published import labels
-from fallcore.training.published.learner import Points
+from fallcore.training.points import Points
+from fallcore.training.preparation import prepare, prepare_all
 from fallcore.training.scoring import folds as evaluation
 from fallcore.training.scoring import report
 from fallcore.training.scoring import trial as scoring
+from fallcore.training.threshold import threshold
 from fallcore_golden import reference
 from fallcore_golden.config import Config
 from fallcore_golden.core import svm
@@ -48,7 +48,7 @@ def test_the_impact_is_the_first_large_peak():
 
 def test_the_published_threshold_is_the_crossing_of_the_regression():
     points = Points.balanced(np.array([[900], [1100]]), np.array([[100], [300]]), 0.5)
-    assert labels.threshold(Config("paper"), points) == pytest.approx(600, abs=1)
+    assert threshold(Config("paper"), points) == pytest.approx(600, abs=1)
 
 
 @pytest.mark.parametrize("protocol", ["patient", "unseen", "adapted"])
@@ -71,7 +71,7 @@ def test_no_tested_trial_reaches_fitting(monkeypatch, protocol, test):
     monkeypatch.setattr(fit, "fit_population", lambda examples, *_: Seen(examples))
     monkeypatch.setattr(fit, "personalise", lambda seen, patient, _: Seen([*seen, *patient]))
     monkeypatch.setattr(evaluation, "score", score)
-    monkeypatch.setattr("fallcore.training.examples._for_fitting", lambda example, *_: example)
+    monkeypatch.setattr("fallcore.training.preparation.for_fitting", lambda example, *_: example)
     evaluation.evaluate(PEOPLE, SMALL, protocol, test=test, jobs=1)
     assert sorted(tested) == sorted(trial.recording.name for trial in test or PEOPLE)
 

@@ -11,7 +11,7 @@ from fallcore.evaluation import wear
 from fallcore.evaluation.activities import spelt_out
 from fallcore.evaluation.rates import TASKS, Alarms, Outcome, Setting
 from fallcore.recordings import Kind, Recording, Series, Trial
-from fallcore.training import examples, operating_point, starter
+from fallcore.training import operating_point, preparation, starter
 from fallcore.training.scoring import trial as scoring
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
@@ -51,13 +51,13 @@ def test_false_alarms_a_day_have_poisson_intervals_and_leave_out_handling():
 
 
 def test_what_counts_as_wear(monkeypatch):
-    monkeypatch.setattr(examples, "LONG_S", 12)
+    monkeypatch.setattr(preparation, "LONG_S", 12)
     short, long = motions("walk"), motions("walk", "sit")
     trials = [daily(short), daily(long), daily(short, source="b"), daily(short, "Handling", "c")]
     trials.append(synthetic_trials(0, 1)[-1])
-    prepared = examples.prepare_all(trials, LEAN, fitted=False)
+    prepared = preparation.prepare_all(trials, LEAN, fitted=False)
     assert [e.setting for e in prepared] == ["staged", "wear", "wear", "handling", "staged"]
-    parts = examples.prepare_all(trials[1:2], LEAN, fitted=False, patients=["p"])
+    parts = preparation.prepare_all(trials[1:2], LEAN, fitted=False, patients=["p"])
     assert np.array_equal(np.concatenate([part.samples for part in parts]), prepared[1].samples)
     assert len(parts) == 3
 
@@ -67,7 +67,7 @@ def test_the_curve_is_what_a_chip_with_that_bias_raises(config, monkeypatch):
     monkeypatch.setattr(scoring, "BLOCK", 1001)
     day = daily(motions("jump", "fall_forward", "sit", "fall_sideways", "walk", "fall_backward"))
     (example,), fitted = (
-        examples.prepare_all([day], config, fitted=False),
+        preparation.prepare_all([day], config, fitted=False),
         starter.population(config),
     )
     curve, seen = scoring.score(fitted.profile(), example, scoring.Wear()), set()

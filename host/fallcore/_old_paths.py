@@ -41,8 +41,15 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "fallcore.training.costs": "fallcore.training.alarms.costs",
     "fallcore.training.evaluation": "fallcore.training.scoring.folds",
     "fallcore.training.imitation": "fallcore.training.own_svm.imitation",
-    "fallcore.training.labels": "fallcore.training.published.labels",
-    "fallcore.training.learner": "fallcore.training.published.learner",
+    "fallcore.training.examples": "fallcore.training.preparation",
+    "fallcore.training.labels": (
+        "fallcore.training.published.windows",
+        "fallcore.training.threshold",
+    ),
+    "fallcore.training.learner": (
+        "fallcore.training.published.learner",
+        "fallcore.training.points",
+    ),
     "fallcore.training.lessons": "fallcore.training.alarms.lessons",
     "fallcore.training.methods": "fallcore.methods.fitting.training",
     "fallcore.training.own_svm": "fallcore.training.own_svm.conversion",

@@ -22,8 +22,8 @@ from .console import note
 from .device.journal import Fall
 from .recordings import Kind, Recording, Series, Trial
 from .reports.report import page
-from .training.examples import prepare
 from .training.fit import fit_population
+from .training.preparation import prepare
 
 SHOWN = ("walk", "sit", "jump", "fall_forward")
 

@@ -26,8 +26,8 @@ from ..methods.fitting.cases import Study
 from ..playback import play
 from ..recordings import Kind, ReadOptions, Trial, load_trials
 from ..starters import starter_for
-from ..training.examples import prepare
 from ..training.fit import fit_population
+from ..training.preparation import prepare
 from .circumstances import HELD_OUT, SCORES, SITES, Describer, Measured
 
 Place = tuple[str, str | None]

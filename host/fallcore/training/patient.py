@@ -16,7 +16,7 @@ from ..recordings import Kind, Trial
 from ..recordings.collection import person_called
 from . import fit, starter
 from . import operating_point as budget
-from .examples import prepare_all
+from .preparation import prepare_all
 from .scoring.folds import AS_RECORDED, run_folds, run_group
 
 

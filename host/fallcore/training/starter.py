@@ -20,10 +20,11 @@ from ..evaluation.rates import Setting
 from ..recordings import Kind, Trial, load_trials
 from ..starters import STARTERS, Starter, serving
 from .alarms.lessons import Lesson
-from .examples import Example, prepare_all
+from .examples import Example
 from .fit import Fitted, fit_population
 from .model import FloatSvm
-from .published.learner import Points
+from .points import Points
+from .preparation import prepare_all
 
 CREDITS = {
     "umafall": "UMAFall, University of Málaga; reported as CC BY 4.0",

@@ -1,7 +1,7 @@
 """Fits an RBF-SVM to the alarms that it will raise. `lessons` defines runs and stretches.
 
 The loss is logistic, on each fall's best run and each stretch's worst, weighted by their costs.
-Vectors, weights and each feature's gain learn together by Adam. Nearly all stretches are easy, so a
+A *chance* is one of the runs that would catch a fall in time. Nearly all stretches are easy, so a
 step draws from a working set of the hard ones, which is chosen afresh a few times.
 """
 
@@ -13,7 +13,8 @@ from scipy.special import expit, softmax
 
 from fallcore_golden.formats import ONE, Floats
 
-from ..model import RANGE, FloatSvm, kernel
+from ..model import FloatSvm
+from ..optimiser import Optimiser
 from .lessons import CHANCES, Lesson, drawn
 
 BATCH_FALLS, BATCH_RUNS = 48, 144
@@ -24,8 +25,8 @@ SEARCHES = (0, 0.05, 0.12, 0.25, 0.4, 0.55, 0.75)
 HARD_RUNS, ANY_RUNS = 8000, 3000
 HIGHEST_BIAS = -3.0
 """Far from every vector the score is the bias, so what is unlike all it has met raises nothing."""
-STEEPEST = 2.0
-"""A longer gradient is cut to this length."""
+HEAVIEST_RUN = 20
+"""A run that is seldom drawn has a large weight. This limits what it can do to one step."""
 USUAL_VECTORS = 24
 SHARING = 1.5
 """A fall's pull is shared by the runs that score within about this of its best. The earlier ones
@@ -57,7 +58,11 @@ def _spread(rows: NDArray) -> Floats:
 
 
 def start(lesson: Lesson, capacity: int, top_gain: float, seed: int) -> FloatSvm:
-    """Two vectors in three start at falls' own features, and the third at a stretch's."""
+    """A first guess, whose kernels are about as wide as the features' spread.
+
+    Two vectors in three start at falls' own features, and speak for a fall. The third starts at a
+    stretch's, and speaks against one.
+    """
     falls, others = _typical(lesson, np.random.default_rng(seed))
     both = np.concatenate([falls, others])
     centre = both.mean(axis=0)
@@ -105,73 +110,41 @@ def _errors(scores: NDArray, weights: Floats, give_up: float) -> tuple[NDArray, 
 
     `scores` has a line for each run: every chance of every fall, then the stretches' runs.
     """
-    rows = scores.argmin(axis=1) + np.arange(len(scores)) * scores.shape[1]
-    runs, split = scores.ravel()[rows], BATCH_FALLS * CHANCES
-    chances = runs[:split].reshape(-1, CHANCES)
+    weakest = scores.argmin(axis=1) + np.arange(len(scores)) * scores.shape[1]
+    of_falls, of_stretches = np.split(scores.ravel()[weakest], [BATCH_FALLS * CHANCES])
+    chances = of_falls.reshape(-1, CHANCES)
     best, shares = chances.max(axis=1, keepdims=True), softmax(chances / SHARING, axis=1)
+    # The logistic loss has the slope −expit(−score) for a fall, and expit(score) for a stretch.
     missed = -expit(-best) * expit(best + give_up) * shares / BATCH_FALLS
-    alarmed = np.minimum(expit(runs[split:]) * weights, 20) / BATCH_RUNS
-    return rows, np.append(missed, alarmed).astype(np.float32)
+    alarmed = np.minimum(expit(of_stretches) * weights, HEAVIEST_RUN) / BATCH_RUNS
+    return weakest, np.append(missed, alarmed)
 
 
 def learn(
     model: FloatSvm, lesson: Lesson, schedule: Schedule, top_gain: float, seed: int
 ) -> FloatSvm:
     """Go on from `model`, at a rate that falls to zero."""
-    rng, f32 = np.random.default_rng(seed), np.float32
-    lesson = lesson.normalised()
+    rng, lesson = np.random.default_rng(seed), lesson.normalised()
     count, width = model.vectors.shape
-    centre, gains = model.centre.astype(f32), model.gains.astype(f32)
-    jitter = schedule.noise * _spread(np.concatenate(_typical(lesson, rng))) * gains
     batch = BATCH_FALLS * CHANCES + BATCH_RUNS
-    noise = (rng.standard_normal((16 * batch, 1, width)) * jitter).astype(f32)
-
-    # `stretch` is the logarithm of each gain's growth. The four parts are views of `theta`.
-    theta = np.concatenate([np.zeros(width), model.vectors.ravel(), model.weights, [model.bias]])
-    theta, sizes = theta.astype(f32), [width, count * width, count, 1]
-    stretch, flat, weights, bias = np.split(theta, np.cumsum(sizes[:-1]))
-    vectors, most = flat.reshape(count, width), np.log(top_gain / model.gains).astype(f32)
-    rate = schedule.rate * min(USUAL_VECTORS / count, 1) ** 0.5
-    pace = np.repeat([0.5, 0.5, 4, 2], sizes).astype(f32) * rate
-    mean, power = np.zeros_like(theta), np.zeros_like(theta)
-
-    def so_far() -> FloatSvm:
-        factor = np.exp(stretch).astype(float)
-        placed = np.clip(vectors * factor, -RANGE, RANGE - 0.02)
-        return FloatSvm(
-            model.centre, model.gains * factor, placed, weights.astype(float), float(bias[0])
-        )
+    # Drawing noise is slow, so each step takes a slice of one pool. A run's rows share their noise.
+    jitter = schedule.noise * _spread(np.concatenate(_typical(lesson, rng)))
+    noise = (rng.standard_normal((16 * batch, 1, width)) * jitter).astype(np.float32)
 
     working, draws = _WorkingSet(lesson, rng), max(schedule.steps // STEPS_PER_DRAW, 1)
-    step, steps = 0, draws * STEPS_PER_DRAW
+    rate = schedule.rate * min(USUAL_VECTORS / count, 1) ** 0.5
+    steps = draws * STEPS_PER_DRAW
+    optimiser = Optimiser(model, steps, rate, schedule.decay, top_gain, HIGHEST_BIAS)
     for draw in range(draws):
         if draw in {int(part * draws) for part in SEARCHES}:
-            working.search(so_far())
+            working.search(optimiser.model())
         chosen = rng.choice(len(lesson.falls), (STEPS_PER_DRAW, BATCH_FALLS), p=lesson.miss_costs)
-        for falls, runs, run_weights in zip(chosen, *working.draw(so_far()), strict=True):
-            step, factor, at = step + 1, np.exp(stretch), rng.integers(len(noise) - batch)
+        for falls, runs, run_weights in zip(chosen, *working.draw(optimiser.model()), strict=True):
+            at = rng.integers(len(noise) - batch)
             rows = np.concatenate([lesson.falls[falls].reshape(-1, *runs.shape[1:]), runs])
-            u = (((rows - centre) * gains + noise[at : at + batch]) * factor).reshape(-1, width)
-            v = vectors * factor
-            near = kernel(u, v)
+            scores = optimiser.scores((rows + noise[at : at + batch]).reshape(-1, width))
             # No fall is given up in the first third, while the model still misses most.
-            give_up = schedule.give_up + max(10 - 30 * step / steps, 0)
-            used, error = _errors((near @ weights + bias).reshape(batch, -1), run_weights, give_up)
-            u, near = u[used], near[used]
-
-            pull = near * error[:, None] * (weights * f32(2 * np.log(2)))
-            by_v = pull.T @ u - pull.sum(axis=0)[:, None] * v
-            by_u = pull @ v - pull.sum(axis=1)[:, None] * u
-            by_stretch = (by_u * u).sum(axis=0) + (by_v * v).sum(axis=0)
-            by_weight = error @ near + schedule.decay * weights
-            slope = np.concatenate([by_stretch, (by_v * factor).ravel(), by_weight, [error.sum()]])
-            slope /= max(np.sqrt(slope @ slope) / STEEPEST, 1)
-
-            mean += 0.1 * (slope - mean)
-            power += 0.01 * (slope * slope - power)
-            fading = (1 + np.cos(np.pi * step / steps)) / 2
-            scale = fading * np.sqrt(1 - 0.99**step) / (1 - 0.9**step)
-            theta -= pace * f32(scale) * mean / (np.sqrt(power) + 1e-6)
-            np.minimum(stretch, most, out=stretch)
-            np.minimum(bias, HIGHEST_BIAS, out=bias)
-    return so_far()
+            give_up = schedule.give_up + max(10 - 30 * optimiser.progress, 0)
+            deciding, errors = _errors(scores.reshape(batch, -1), run_weights, give_up)
+            optimiser.step(errors, deciding)
+    return optimiser.model()

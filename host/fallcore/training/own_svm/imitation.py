@@ -18,7 +18,8 @@ from fallcore_golden.core import svm
 from fallcore_golden.formats import KERNEL_FRACTION, SCORE_FRACTION, WORD_MAX, Floats, Ints
 from fallcore_golden.profile import SvmModel
 
-from ..model import RANGE, FloatSvm, highest_gain, kernel
+from ..gradient import slopes
+from ..model import FloatSvm, highest_gain, kernel
 
 Scorer = Callable[[Ints], Floats]
 """The given model's score for each row of counts."""
@@ -70,7 +71,10 @@ class _Goal:
 
 
 def _placed(start: FloatSvm, rows: Ints, goal: _Goal, top_gain: float) -> FloatSvm:
-    """Move the vectors and each feature's width by L-BFGS, solving for the weights at each step."""
+    """Move the vectors and each feature's width by L-BFGS, solving for the weights at each step.
+
+    This loss is exact and not drawn in batches, so SciPy's line search suits it, and Adam does not.
+    """
     base, width = (rows - start.centre) * start.gains, len(start.gains)
 
     def unpacked(theta: Floats) -> tuple[Floats, Floats]:
@@ -78,16 +82,13 @@ def _placed(start: FloatSvm, rows: Ints, goal: _Goal, top_gain: float) -> FloatS
 
     def loss(theta: Floats) -> tuple[float, Floats]:
         stretch, vectors = unpacked(theta)
-        points = np.clip(base * stretch, -RANGE, RANGE)
-        placed = np.clip(vectors * stretch, -RANGE, RANGE)
+        points = base * stretch
+        placed = vectors * stretch
         near = kernel(points, placed)
         weights, errors, total = goal.solve(near)
-        points, near, errors = points[errors != 0], near[errors != 0], errors[errors != 0]
-        pull = near * errors[:, None] * weights[:-1] * 4 * np.log(2)
-        by_vector = (pull.T @ points - pull.sum(axis=0)[:, None] * placed) * (abs(placed) < RANGE)
-        by_point = (pull @ placed - pull.sum(axis=1)[:, None] * points) * (abs(points) < RANGE)
-        by_stretch = (by_point * points).sum(axis=0) + (by_vector * placed).sum(axis=0)
-        return total, np.append(by_stretch * PACE, by_vector * stretch)
+        short = errors != 0  # the other rows have no slope; the loss is a sum of squares
+        by = slopes(points[short], placed, stretch, weights[:-1], near[short], 2 * errors[short])
+        return total, np.append(by.stretch * PACE, by.vectors)
 
     theta = np.append(np.zeros(width), start.vectors)
     bounds = [(None, most) for most in np.log(top_gain / start.gains) / PACE]

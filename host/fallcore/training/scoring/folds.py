@@ -16,7 +16,8 @@ from ...evaluation.protocols import SUBJECT_GROUPS, Fold, Group, check_distinct,
 from ...evaluation.rates import TASKS, Outcome, Setting, grouped, rates
 from ...recordings import Kind, Trial
 from .. import fit, starter
-from ..examples import Example, prepare_all
+from ..examples import Example
+from ..preparation import prepare_all
 from .trial import Wear, score
 
 AS_RECORDED = Wear()

@@ -1,36 +1,68 @@
-"""The windows that the published design learns from, and every design's SVS threshold."""
+"""The labelled windows that the published design learns from. A window is one decision's row."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
 
 from fallcore_golden.config import Config
-from fallcore_golden.formats import SVS_BITS, SVS_ONE, VOTES
+from fallcore_golden.core.ticks import tick_samples
+from fallcore_golden.formats import (
+    DECISION_RATE_HZ,
+    ONE,
+    VOTES,
+    Floats,
+    Ints,
+    to_counts,
+)
 
-from ...recordings import Kind
-from ..examples import SAFE_S, Example, View
+from ..examples import LEAD_S, SAFE_S, Example, stream
 from ..model import FloatSvm
-from .learner import Points
+from ..points import Points
 
-LEAD_S = (0.15, 0.55)
-"""The vote should be carried this long before impact."""
-HARDEST = 4
-WINDOWS_PER_EXTRA = 100
+VIEWS = 4
+"""The published design fits a trial as recorded, and with other phases, turns and vigour."""
+TURN_DEGREES = 25
+HARDEST, WINDOWS_PER_EXTRA = 4, 100
+"""Each round takes so many hard negatives from a view, and one more for so many windows in it."""
 PREDICTOR_NEGATIVE_SHARE = 0.7
-GATE, HIGHEST_GATE_G2 = 0.6, 1.5
-"""Before a confirmer, the threshold is this share of the softest falls' peak SVS, up to a limit."""
+
+
+@dataclass(frozen=True)
+class View:
+    """The predictor's features, at seconds from the recording's first sample."""
+
+    decision_s: Floats
+    features: Ints
+
+
+def _view(config: Config, samples: Ints, lead_in: int) -> View:
+    rate = config.sample_rate_hz
+    decisions = tick_samples(0, lead_in + len(samples), DECISION_RATE_HZ, rate)
+    features = [signals.features for signals in stream(config, samples, lead_in)]
+    return View((decisions - lead_in) / rate, np.concatenate(features))
+
+
+def _turned(config: Config, acceleration_g: Floats, rng: np.random.Generator) -> View:
+    angles = rng.uniform(-1, 1, 3) * [8, TURN_DEGREES, 8]
+    turned = acceleration_g @ Rotation.from_euler("xyz", angles, degrees=True).as_matrix()
+    size = np.linalg.norm(turned, axis=1, keepdims=True) + 1e-6
+    turned *= size ** rng.uniform(-0.15, 0.15) * rng.uniform(0.97, 1.03)
+    return _view(config, to_counts(turned), int(rng.integers(config.sample_rate_hz)))
+
+
+def material(example: Example, config: Config, rng: np.random.Generator) -> tuple[View, ...]:
+    """What the published method takes from one trial: `VIEWS` views of it."""
+    others = (_turned(config, example.samples / ONE, rng) for _ in range(VIEWS - 1))
+    return _view(config, example.samples, example.lead_in), *others
 
 
 def _votes(scores: NDArray) -> NDArray:
     """For each decision, the weakest of the three scores that its vote rests on."""
     return sliding_window_view(np.append([-np.inf] * (VOTES - 1), scores), VOTES).min(axis=1)
-
-
-def _learnt(examples: Sequence[Example]) -> list[tuple[Example, View]]:
-    """Near-falls are neither class, so they are left out."""
-    return [(e, view) for e in examples if e.kind is not Kind.NEAR_FALL for view in e.views]
 
 
 class Windows:
@@ -46,7 +78,7 @@ class Windows:
         self._safe: list[NDArray] = []
         rows: list[NDArray] = [np.empty((0, width), np.int16)]
         first = 0
-        for example, view in _learnt(examples):
+        for example, view in ((e, view) for e in examples for view in e.material):
             lead = (np.inf if example.impact_s is None else example.impact_s) - view.decision_s
             rows.append(view.features[lead >= LEAD_S[0]])
             index, lead = first + np.arange(len(rows[-1])), lead[: len(rows[-1])]
@@ -71,30 +103,3 @@ class Windows:
         return Points.balanced(
             self._features[positive], self._features[negative], PREDICTOR_NEGATIVE_SHARE
         )
-
-
-def peaks(examples: Sequence[Example]) -> Points:
-    """Each trial's highest SVS. With no daily activity, the time before each fall stands for it."""
-    falls = [e.peak_svs for e in examples if e.kind is Kind.FALL]
-    daily = [e.peak_svs for e in examples if e.kind is Kind.DAILY]
-    before = [e.earlier_svs for e in examples if e.kind is Kind.FALL]
-    return Points.balanced(np.array(falls)[:, None], np.array(daily or before)[:, None], 0.5)
-
-
-def threshold(config: Config, points: Points) -> int:
-    """The patient's SVS threshold.
-
-    Alone it must part falls from daily activity: the class is regressed on peak SVS, and the line
-    crosses one half there. Before a confirmer it need only let every fall through.
-    """
-    svs = points.features[:, 0].astype(float)
-    softest = float(np.quantile(svs[points.positive], 0.03))
-    value = min(GATE * softest, HIGHEST_GATE_G2 * SVS_ONE)
-    if len(config.models) == 1:
-        mean = np.average(svs, weights=points.share)
-        rate = np.average(points.positive, weights=points.share)
-        covariance = np.average((svs - mean) * (points.positive - rate), weights=points.share)
-        if covariance > 0:
-            variance = np.average((svs - mean) ** 2, weights=points.share)
-            value = mean + (0.5 - rate) * variance / covariance
-    return int(np.clip(value, 0.4 * SVS_ONE, (1 << SVS_BITS) - 1))

@@ -1,0 +1,134 @@
+"""The alarm method's recipes, for a population and then for one patient."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fallcore_golden.config import Config
+from fallcore_golden.errors import FallcoreError
+
+from ...recordings import Kind
+from ..examples import Example
+from ..model import FloatSvm, highest_gain
+from . import costs, learner
+from .costs import Prices
+from .learner import Schedule
+from .lessons import Lesson
+from .material import Material
+
+Models, Lessons = tuple[FloatSvm, ...], tuple[Lesson, ...]
+"""The predictor's, then the confirmer's if there is one."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How one model learns from a population, and then from a patient's own trials."""
+
+    prices: Prices
+    schedule: Schedule
+    own_prices: Prices
+    own_schedule: Schedule
+    boldness: float
+    """Added to a patient's bias: a model that knows their activity can afford to alarm sooner."""
+    own_share: float
+    """The patient's own falls' share of the cost of misses, if there are `OWN_FALLS` of them."""
+    needs: tuple[str, str]
+    """What to ask for if there is no fall, and if there is no stretch, to learn from."""
+
+
+RECIPES = (
+    Recipe(
+        Prices(staged=0.6, wear=0.15, handling=0.01),
+        Schedule(steps=1500, rate=0.035, noise=0.12, decay=2e-4, give_up=4),
+        Prices(staged=1.7, wear=0.15, handling=0.01),
+        Schedule(steps=500, rate=0.035, noise=0.1, decay=2e-4, give_up=5),
+        boldness=0.7,
+        own_share=0.85,
+        needs=(
+            "falls, recorded from at least 1.5 s before impact",
+            "daily activity, or falls recorded from at least 3 s before impact",
+        ),
+    ),
+    Recipe(
+        Prices(staged=0.85, wear=0.15, handling=0.2),
+        Schedule(steps=3000, rate=0.025, noise=0.1, decay=1e-4),
+        Prices(staged=0.5, wear=0.1, handling=0.05),
+        Schedule(steps=150, rate=0.005, noise=0.1, decay=1e-4),
+        boldness=0.25,
+        own_share=0.35,
+        needs=(
+            "falls that are recorded for at least 2 s after impact",
+            "recordings of daily activity, some of it vigorous, as well as falls",
+        ),
+    ),
+)
+"""The predictor's, then the confirmer's."""
+OWN_FALLS = 6
+FULL_FALLS = 2000
+"""With fewer varied falls than this, a population takes fewer steps."""
+KEPT_FALLS, KEPT_RUNS = 4000, 12000
+"""The size of the sample of a population's lesson that is kept for adapting it."""
+
+
+def _lesson(
+    examples: Sequence[Example], config: Config, model: int, threshold: int, prices: Prices
+) -> Lesson:
+    """What the predictor (0) or the confirmer (1) has to learn from `examples`."""
+    parts = []
+    each = zip(examples, costs.of_misses(examples), costs.of_alarms(examples, prices), strict=True)
+    for example, miss, alarm in each:
+        material: Material = example.material
+        own = [material.decisions]
+        if model:  # thresholds either side of this one, since a patient's may differ
+            own = [
+                frames.lesson(config, threshold * (1, 0.6, 1, 1.5)[n % 4])
+                for n, frames in enumerate(material.frames)
+            ]
+        parts += [part.weighted(miss / material.copies, alarm / material.copies) for part in own]
+    return Lesson.joined(parts)
+
+
+def fit(
+    examples: Sequence[Example],
+    config: Config,
+    threshold: int,
+    seed: int,
+    known: tuple[Models, Lessons] | None = None,
+) -> tuple[Models, Lessons]:
+    """The models, and a sample of what they learnt from. They go on from those that are `known`."""
+    top, rng, models, lessons = highest_gain(config), np.random.default_rng(seed), [], []
+    for index, (layout, recipe) in enumerate(zip(config.models, RECIPES, strict=False)):
+        lesson = _lesson(examples, config, index, threshold, recipe.prices)
+        share = min(max(len(lesson.falls) / FULL_FALLS, 0.3), 1)
+        schedule = replace(recipe.schedule, steps=round(share * recipe.schedule.steps))
+        if known:
+            model, earlier = known[0][index], known[1][index]
+            lesson = Lesson.joined([lesson, earlier])
+            schedule = replace(schedule, rate=schedule.rate / 2)
+        elif not len(lesson.falls) or not len(lesson.starts):
+            raise FallcoreError(f"training needs {recipe.needs[bool(len(lesson.falls))]}")
+        else:
+            model = learner.start(lesson, layout.capacity, top, seed)
+        models.append(learner.learn(model, lesson, schedule, top, seed))
+        lessons.append(lesson.sample(models[-1], KEPT_FALLS, KEPT_RUNS, rng))
+    return tuple(models), tuple(lessons)
+
+
+def personalise(
+    models: Models,
+    lessons: Lessons,
+    patient: Sequence[Example],
+    config: Config,
+    threshold: int,
+    seed: int,
+) -> Models:
+    """Go on learning, from the population's `lessons` and the patient's trials together."""
+    falls, adapted = sum(example.kind is Kind.FALL for example in patient), []
+    for index, (model, known, recipe) in enumerate(zip(models, lessons, RECIPES, strict=False)):
+        own = _lesson(patient, config, index, threshold, recipe.own_prices)
+        share = recipe.own_share * min(falls / OWN_FALLS, 1)
+        lesson = Lesson.joined([known.normalised().weighted(1 - share, 1), own.weighted(share, 1)])
+        learnt = learner.learn(model, lesson, recipe.own_schedule, highest_gain(config), seed)
+        adapted.append(replace(learnt, bias=learnt.bias + recipe.boldness))
+    return tuple(adapted)
