@@ -37,6 +37,9 @@ class Preset:
     also start afresh after a fault."""
     rest_frames: int = 0
     """Frames after a fall that are not candidates, so that one fall is not counted twice."""
+    keeps_decision: bool = False
+    """Whether a fall's record also holds the features and the score on which the confirmer decided.
+    Such a record is of version 2, and has a few rows less."""
     defaults: Mapping[str, int] = field(default_factory=dict, compare=False)
     """Its own defaults for the rate, the widths and the capacities in `Config`."""
 
