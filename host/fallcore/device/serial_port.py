@@ -22,7 +22,7 @@ class SerialPort(Hardware):
     """`fallcore_golden.options.bridge` makes the frames, checks them and sends them again."""
 
     exclusive = sys.platform != "linux"
-    paces_samples = True
+    paces_samples = over_bridge = True
 
     def __init__(self, port: str, baud: int = bridge.DEFAULT_BAUD) -> None:
         if not 300 <= baud <= 12_000_000:

@@ -42,6 +42,8 @@ class Transport:
     most_bytes = 4096
     paces_samples = False
     """Whether `send_samples` waits while the chip's input queue is full."""
+    over_bridge = False
+    """Whether it reaches the chip through the serial bridge, which may be locked."""
 
     def __init__(self, lock: Path) -> None:
         self._lock = FileLock(lock, mode=0o600)
