@@ -1,22 +1,26 @@
-"""`fallcore run`: what it says of saturation, and what a file costs it."""
+"""`fallcore run`, `vectors` and `features`: what they play and say, and what a file costs them."""
 
 import json
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from fallcore.cli import main
 from fallcore.methods import model_file
 from fallcore.methods.model import Finding
 from fallcore.playback import play_back
+from fallcore.plots import recording_figure
 from fallcore.recordings import Recording, Series, table
 from fallcore.recordings.gaps import Shortened
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
 from fallcore_golden.formats import to_counts
 from fallcore_sim import stimulus
+from fallcore_sim.vectors import vector_files, write_vectors
 
 CONFIG = Config()
 PROFILE = stimulus.profile(CONFIG)
@@ -105,3 +109,41 @@ def test_a_weeks_gap_is_played_in_two_minutes():
     assert len(Shortened(recording).recording.acceleration(1)) < 120
     first, second = (e.time_s for e in play_back(recording, PROFILE).events if e.kind == "fall")
     assert second - first == 600_000
+
+
+@pytest.fixture
+def gapped(tmp_path, monkeypatch):
+    """A file with a fall at its start, and another a week later."""
+    monkeypatch.chdir(tmp_path)
+    rows = np.column_stack([np.append(TIME, TIME + 600_000), np.vstack([FALL, FALL])])
+    np.savetxt("gap.csv", rows, "%.6f", ",", header="time,x,y,z")
+    return "gap.csv"
+
+
+def test_vectors_hurry_through_a_gap_and_say_so(gapped, capsys):
+    assert main(["vectors", gapped, "-o", "vec"]) == 0
+    assert "hurried through" in capsys.readouterr().err
+    assert len(Path("vec/samples.hex").read_text().splitlines()) < 120 * 256
+    assert Path("vec/fall.hex").read_text().count("_00000001") == 2
+
+
+def test_vectors_are_the_same_in_any_chunks(tmp_path):
+    samples = to_counts(FALL)
+    paths = write_vectors(PROFILE, iter(np.array_split(samples, 7)), tmp_path)
+    assert {path.name: path.read_text() for path in paths} == vector_files(PROFILE, samples)
+
+
+def test_features_keep_the_files_times_over_a_gap(gapped):
+    Path("list.csv").write_text(f"file,subject,class\n{gapped},P1,fall\n")
+    assert main(["features", "list.csv", "-o", "t.csv"]) == 0
+    written = pd.read_csv("t.csv")
+    assert len(written) < 1200 and written["time_s"].is_monotonic_increasing
+    first, second = written[:60], written[-60:]
+    assert np.allclose(second["time_s"], first["time_s"] + 600_000, rtol=0, atol=1e-3)
+    assert np.allclose(second["load (g)"], first["load (g)"], atol=0.02)
+    assert abs(written["load (g)"][written["from_impact_s"].between(-0.2, 0.2)]).max() > 0.5
+
+
+def test_a_picture_spans_a_gap_with_few_points():
+    (line, *_) = recording_figure(falls(0, 600_000)).axes[0].lines
+    assert line.get_xdata()[-1] > 600_000 and len(line.get_xdata()) < 50_000

@@ -11,6 +11,7 @@ from fallcore_golden.formats import ONE, SCORE_FRACTION, SVS_ONE, Floats
 from fallcore_golden.profile import Profile
 
 from .recordings import Recording
+from .recordings.gaps import Shortened
 
 MOST_POINTS = 20000
 
@@ -30,8 +31,8 @@ def _acceleration(axes: Axes, time_s: Floats, values_g: Floats) -> None:
 
 def recording_figure(recording: Recording, rate_hz: int = 256) -> Figure:
     """The signal on the chip's axes. A long one is drawn as its envelope, so peaks stay."""
-    times, parts, start = [], [], 0
-    for block in recording.uniform(rate_hz):
+    short, times, parts, start = Shortened(recording), [], [], 0
+    for block in short.recording.uniform(rate_hz):
         span = 1 if start + len(block) <= MOST_POINTS else 64 + start // 4096
         edges = np.arange(0, len(block), span)
         envelope = [np.minimum.reduceat(block, edges), np.maximum.reduceat(block, edges)]
@@ -40,7 +41,7 @@ def recording_figure(recording: Recording, rate_hz: int = 256) -> Figure:
         start += len(block)
     figure = Figure((11, 4), layout="constrained")
     axes = figure.subplots()
-    _acceleration(axes, np.concatenate(times), np.concatenate(parts))
+    _acceleration(axes, short.true_s(np.concatenate(times)), np.concatenate(parts))
     axes.set_xlabel("time (s)")
     axes.set_title(recording.name, parse_math=False)
     return figure

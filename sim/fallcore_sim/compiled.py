@@ -5,8 +5,10 @@ import os
 import re
 import tempfile
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +37,13 @@ class Point(NamedTuple):
     instance: str
     line: int
     name: str
+
+
+@contextmanager
+def _nameless_file() -> Iterator[tuple[IO[bytes], bytes]]:
+    """A file that a killed command cannot leave behind, and a path by which Verilator opens it."""
+    with tempfile.TemporaryFile() as file:
+        yield file, f"/dev/fd/{file.fileno()}".encode()
 
 
 class Compiled:
@@ -87,17 +96,17 @@ class Compiled:
 
     def save(self) -> bytes:
         """Every register and memory."""
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "state"
-            self._code.harness_save(self._alive(), os.fsencode(path))
-            return path.read_bytes()
+        with _nameless_file() as (file, path):
+            self._code.harness_save(self._alive(), path)
+            file.seek(0)
+            return file.read()
 
     def restore(self, state: bytes) -> None:
         """Go back to what `save` gave, from the same library. Verilator aborts on anything else."""
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "state"
-            path.write_bytes(state)
-            self._code.harness_restore(self._alive(), os.fsencode(path))
+        with _nameless_file() as (file, path):
+            file.write(state)
+            file.seek(0)
+            self._code.harness_restore(self._alive(), path)
 
     def coverage(self) -> dict[Point, int]:
         """Each coverage point's count since the last call, from a library built with `coverage`."""

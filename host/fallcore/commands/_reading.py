@@ -1,13 +1,16 @@
 """The options that say how to read recordings."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 
-from ..console import note
-from ..recordings import ReadOptions, Trial, load_trials, summarise
+from fallcore_golden.formats import Ints
+
+from ..console import note, progress
+from ..recordings import ReadOptions, Recording, Trial, load_trials, summarise
 from ..recordings.clock import TIME_UNITS
 from ..recordings.columns import GYRO_UNITS, UNITS
+from ..recordings.gaps import Shortened
 
 
 def _zero(text: str) -> tuple[float, ...]:
@@ -34,6 +37,14 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def reading_options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
+
+
+def hurried_samples(recording: Recording, rate_hz: int) -> Iterator[Ints]:
+    """The chip's samples, with long gaps shortened, for a command that cannot put the time back."""
+    short = Shortened(recording)
+    yield from progress(short.recording.chip_samples(rate_hz), "blocks played")
+    for warning in short.warnings:
+        note(f"{recording.name}: {warning}")
 
 
 def read_trials(

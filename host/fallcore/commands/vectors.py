@@ -2,16 +2,15 @@
 
 import argparse
 
-from fallcore_golden.formats import to_counts
 from fallcore_golden.profile import Profile
 from fallcore_sim import stimulus
 from fallcore_sim.vectors import write_vectors
 
-from ..console import print_json
-from ..recordings import open_recording
+from ..console import note, print_json
+from ..recordings import open_recording, summarise
 from ._config import add_config_options, config_from
 from ._numbers import frequency
-from ._reading import add_reading_options, reading_options
+from ._reading import add_reading_options, hurried_samples, reading_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,10 +24,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     profile = Profile.load(args.profile) if args.profile else stimulus.profile(config_from(args))
-    samples = stimulus.fall_clip(profile.config)
+    samples = iter([stimulus.fall_clip(profile.config)])
     if args.file:
         recording = open_recording(args.file, reading_options(args))
-        samples = to_counts(recording.acceleration(profile.config.sample_rate_hz))
+        for warning in summarise(recording).warnings:
+            note(f"{recording.name}: {warning}")
+        samples = hurried_samples(recording, profile.config.sample_rate_hz)
     files = list(map(str, write_vectors(profile, samples, args.output, args.clock)))
     if args.json:
         return print_json({"files": files})

@@ -1,11 +1,12 @@
 """Shortens long gaps, so that playing a recording costs what its samples do, not what it spans."""
 
-import bisect
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+
+from fallcore_golden.formats import Floats
 
 from . import resample
 from .model import Recording, Series
@@ -28,8 +29,22 @@ class Shortened:
 
     def taken_out_s(self, played_s: float) -> int:
         """What to add to a time in `recording` to get the time in the original."""
-        passed = bisect.bisect(self._cuts, (played_s, 0))
-        return self._cuts[passed - 1][1] if passed else 0
+        return round(float(self.true_s(np.array(played_s))) - played_s)
+
+    def true_s(self, played_s: Floats) -> Floats:
+        """The times in the original, for times in as much of `recording` as has been read."""
+        middles, taken = np.reshape([(-np.inf, 0), *self._cuts], (-1, 2)).T
+        return np.asarray(played_s + taken[np.searchsorted(middles, played_s) - 1])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Once `recording` has been read: a line for those who see only the time as played."""
+        if not self._cuts:
+            return []
+        return [
+            f"gaps of over {_LONG_S} s were hurried through in {3 * KEPT_S} s each, so what "
+            f"follows the last is played {self._cuts[-1][1]} s early"
+        ]
 
     def _chunks(self) -> Iterator[Series]:
         self._cuts, taken = [], 0

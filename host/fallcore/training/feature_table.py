@@ -14,6 +14,7 @@ from fallcore_golden.formats import SVS_ONE
 
 from ..evaluation.impact import impact_time
 from ..recordings import Kind, Recording, Trial
+from ..recordings.gaps import Shortened
 
 
 def columns(config: Config, model: str = "predictor") -> list[str]:
@@ -28,7 +29,9 @@ def columns(config: Config, model: str = "predictor") -> list[str]:
 
 def _impact_s(trial: Trial, rate_hz: int) -> float:
     if trial.impact_s is None and trial.kind is Kind.FALL:
-        return impact_time(trial.recording.acceleration(rate_hz), rate_hz)
+        short = Shortened(trial.recording)
+        played_s = impact_time(short.recording.acceleration(rate_hz), rate_hz)
+        return played_s + short.taken_out_s(played_s)
     return np.nan if trial.impact_s is None else trial.impact_s
 
 
@@ -37,7 +40,8 @@ def _unlabelled(
 ) -> Iterator[pd.DataFrame]:
     extractor, frames, rate = Extractor(config), Frames(config), config.sample_rate_hz
     ones = [offered()[name].one for name in getattr(config.design, model)]
-    for chunk in recording.chip_samples(rate):
+    short = Shortened(recording)
+    for chunk in short.recording.chip_samples(rate):
         signals = extractor.feed(chunk)
         at, counts, runs = signals.decisions, signals.features, signals.predicting
         if model == "confirmer":
@@ -47,7 +51,7 @@ def _unlabelled(
             runs = runs & frames.feed(loud, risk=np.ones_like(loud))[1]
         part = pd.DataFrame(counts / ones, columns=columns(config, model))
         part.insert(0, "runs", runs)
-        part.insert(0, "time_s", np.round((signals.first + at) / rate, 4))
+        part.insert(0, "time_s", np.round(short.true_s((signals.first + at) / rate), 4))
         yield part
 
 
