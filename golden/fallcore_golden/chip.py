@@ -105,6 +105,7 @@ class GoldenChip:
             saturation[signals.frames[candidates & clipped]] |= np.uint8(Saturation.SCALE)
             confirm_scores, falls = verdicts[candidates], candidates & (verdicts > 0)
         else:
+            verdicts = np.zeros(len(candidates), np.int64)
             falls = candidates = self._frames.rest(candidates, candidates)
 
         self._history.feed(signals.median, signals.svs, risk_by_sample)
@@ -122,18 +123,24 @@ class GoldenChip:
             candidates=candidates,
             confirm_scores=confirm_scores,
             falls=falls,
-            records=self._file(fell, codes[falls].tolist()),
+            records=[
+                self._file(signals, frame, int(codes[frame]), int(verdicts[frame]))
+                for frame in np.flatnonzero(falls).tolist()
+            ],
             saturation=saturation,
             events=sorted(events, key=lambda event: event.sample),
         )
 
-    def _file(self, samples: list[int], codes: list[int]) -> list[Record | None]:
-        if not samples or not self.profile:
-            return []
-        threshold, profile_id = self.profile.threshold, self.profile.id
-        return [
-            self.store.file(
-                self._history.rows(n), code=code, time=n, threshold=threshold, profile_id=profile_id
-            )
-            for n, code in zip(samples, codes, strict=True)
-        ]
+    def _file(self, signals: Signals, frame: int, code: int, score: int) -> Record | None:
+        """Store the fall that ends the chunk's frame number `frame`."""
+        assert self.profile  # without one no frame is loud
+        sample = signals.first + int(signals.frames[frame])
+        return self.store.file(
+            self._history.rows(sample),
+            code=code,
+            time=sample,
+            threshold=self.profile.threshold,
+            profile_id=self.profile.id,
+            features=signals.confirm_features[frame],
+            score=score,
+        )

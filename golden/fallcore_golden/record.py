@@ -1,31 +1,56 @@
-"""The event record: rows of four words, oldest first, then a trailer of eight."""
+"""The event record: what the chip stores about one fall.
+
+Version 1 is rows of four words, oldest first, then the eight words of `TRAILER`. Version 2 is just
+as long and ends in the same trailer, but gives up its oldest rows for what the confirmer decided
+on. Between the rows and the trailer it has the confirmer's features, then the words of `DECISION`.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .config import ALLOWED, Config
+from .config import ALLOWED, Config, ModelLayout
 from .crc import record_crc
 from .errors import FallcoreError
-from .formats import ONE, SVS_BITS, SVS_ONE, Bools, Floats, Ints
+from .formats import MAX_KEPT_FEATURES, ONE, SVS_BITS, SVS_ONE, Bools, Floats, Ints
 
 VERSION = 1
+DECISION_VERSION = 2
 ROW_WORDS = 4
 TRAILER = ("format", "sequence", "falls", "time_high", "time_low", "threshold", "profile", "crc")
+DECISION = ("feature_count", "fingerprint_high", "fingerprint_low", "score_high", "score_low")
 _ROW_RATES = {
     2 * config.record_words: config.row_rate_hz
     for config in (Config(record_slots=slots) for slots in ALLOWED["record_slots"])
 }
 
 
-def format_word(sample_rate_hz: int) -> int:
+def record_version(config: Config) -> int:
+    """The version of the records that a chip stores. Without a confirmer it is always 1."""
+    design = config.design
+    return DECISION_VERSION if design.keeps_decision and design.confirmer else VERSION
+
+
+def format_word(sample_rate_hz: int, version: int = VERSION) -> int:
     """The trailer's first word, less the frame code in its low four bits."""
-    return VERSION << 13 | sample_rate_hz << 4
+    return version << 13 | sample_rate_hz << 4
+
+
+def _words_after_rows(features: int) -> int:
+    """For a record that keeps this many features, or none.
+
+    The features are kept as the SVM takes them, with the last one repeated to fill its 4n − 1
+    columns. With the five words of `DECISION`, that always makes a whole number of rows.
+    """
+    decision = ModelLayout(features, 0, 0).columns + len(DECISION) if features else 0
+    return decision + len(TRAILER)
 
 
 def record_rows(config: Config) -> int:
     """Rows in one record."""
-    return (config.record_words - len(TRAILER)) // ROW_WORDS
+    kept = len(config.design.confirmer) if record_version(config) == DECISION_VERSION else 0
+    return (config.record_words - _words_after_rows(kept)) // ROW_WORDS
 
 
 @dataclass(frozen=True)
@@ -40,8 +65,10 @@ class Record:
             raise FallcoreError(f"an event record has {sizes} bytes, not {len(self.data)}")
         if record_crc(self.data):
             raise FallcoreError("the event record is damaged: its CRC does not match")
-        if (version := self._field("format") >> 13) != VERSION:
-            raise FallcoreError(f"event record version {version} is unknown to this fallcore")
+        if self.version not in (VERSION, DECISION_VERSION):
+            raise FallcoreError(f"event record version {self.version} is unknown to this fallcore")
+        if self.version == DECISION_VERSION and not 0 < self._kept <= MAX_KEPT_FEATURES:
+            raise FallcoreError(f"the event record claims to hold {self._kept} features")
         if self.sample_rate_hz not in ALLOWED["sample_rate_hz"]:
             raise FallcoreError(f"the event record claims {self.sample_rate_hz} samples a second")
 
@@ -57,24 +84,80 @@ class Record:
         time: int,
         threshold: int,
         profile_id: int,
+        features: ArrayLike = (),
+        score: int = 0,
     ) -> "Record":
-        """Lay out a record from the latest `rows`. `falls` counts the falls before this one."""
+        """Lay out a record from the latest `rows`. `falls` counts the falls before this one.
+
+        `features` and `score` are the confirmer's. A record of version 1 leaves them out.
+        """
         table = np.zeros((record_rows(config), ROW_WORDS), np.int64)
         rows = rows[-len(table) :]
         table[len(table) - len(rows) :] = rows
-        trailer = [format_word(config.sample_rate_hz) | code, sequence, falls]
+        version, decision = record_version(config), []
+        if version == DECISION_VERSION:
+            layout, given = config.models[1], np.ravel(features)
+            if len(given) != layout.features:
+                raise FallcoreError(
+                    f"the record needs the confirmer's {layout.features} features, not {len(given)}"
+                )
+            decision = np.pad(given, (0, layout.columns - layout.features), "edge").tolist()
+            decision += [layout.features, config.fingerprint >> 16, config.fingerprint]
+            decision += [score >> 16, score]
+        trailer = [format_word(config.sample_rate_hz, version) | code, sequence, falls]
         trailer += [time >> 16, time, threshold, profile_id]
-        body = (np.append(table, trailer) & 0xFFFF).astype(">u2").tobytes()
+        body = (np.append(table, decision + trailer) & 0xFFFF).astype(">u2").tobytes()
         return cls(body + record_crc(body).to_bytes(2, "big"))
 
     def _field(self, name: str) -> int:
-        return int(np.frombuffer(self.data, ">u2")[TRAILER.index(name) - len(TRAILER)])
+        names = DECISION + TRAILER
+        return int(np.frombuffer(self.data, ">u2")[names.index(name) - len(names)])
+
+    @property
+    def _kept(self) -> int:
+        """How many features it holds."""
+        return self._field("feature_count") if self.version == DECISION_VERSION else 0
 
     @property
     def _rows(self) -> Ints:
         """Rows from before the chip's reset are all zero, and are left out."""
-        rows = np.frombuffer(self.data, ">i2")[: -len(TRAILER)].reshape(-1, ROW_WORDS)
+        words = np.frombuffer(self.data, ">i2")[: -_words_after_rows(self._kept)]
+        rows = words.reshape(-1, ROW_WORDS)
         return rows[int(rows.any(axis=1).argmax()) :].astype(np.int64)
+
+    @property
+    def version(self) -> int:
+        return self._field("format") >> 13
+
+    @property
+    def features(self) -> Ints | None:
+        """The features that the confirmer took for this fall, or None in a record of version 1.
+
+        They are the chip's own words, before the profile's scaling, in the order of
+        `config.design.confirmer`: one row of `Signals.confirm_features`.
+        """
+        if not self._kept:
+            return None
+        words = np.frombuffer(self.data, ">i2")[-_words_after_rows(self._kept) :]
+        return words[: self._kept].astype(np.int64)
+
+    @property
+    def score(self) -> int | None:
+        """The confirmer's score, as in `Trace.confirm_scores`, or None in a record of version 1."""
+        if not self._kept:
+            return None
+        unsigned = self._field("score_high") << 16 | self._field("score_low")
+        return unsigned - (unsigned >> 31 << 32)
+
+    @property
+    def fingerprint(self) -> int | None:
+        """The fingerprint of the chip that stored it, or None in a record of version 1.
+
+        It tells which list of features `features` follows.
+        """
+        if not self._kept:
+            return None
+        return self._field("fingerprint_high") << 16 | self._field("fingerprint_low")
 
     @property
     def sequence(self) -> int:

@@ -1,5 +1,7 @@
 """The event store's bookkeeping."""
 
+from typing import Any
+
 from ..config import Config
 from ..formats import Ints
 from ..record import Record
@@ -14,22 +16,16 @@ class Store:
         self.falls = 0
         self.stored = 0
 
-    def file(
-        self, rows: Ints, *, code: int, time: int, threshold: int, profile_id: int
-    ) -> Record | None:
-        """Count a fall, and return its record unless the store is full."""
+    def file(self, rows: Ints, **fields: Any) -> Record | None:
+        """Count a fall, and return its record unless the store is full.
+
+        `fields` are the arguments of `Record.build`, but for the two that the store counts itself.
+        """
         self.falls += 1
         if len(self.records) == self._config.record_slots:
             return None
         record = Record.build(
-            self._config,
-            rows,
-            code=code,
-            sequence=self.stored,
-            falls=self.falls - 1,
-            time=time,
-            threshold=threshold,
-            profile_id=profile_id,
+            self._config, rows, sequence=self.stored, falls=self.falls - 1, **fields
         )
         self.records.append(record)
         self.stored += 1

@@ -8,15 +8,23 @@ from amaranth.utils import exact_log2
 from fallcore_golden.config import Config
 from fallcore_golden.core.frames import CODE_BITS
 from fallcore_golden.formats import STORE_WORDS, SVS_BITS, WORD_BITS
-from fallcore_golden.record import TRAILER, format_word
+from fallcore_golden.record import DECISION, DECISION_VERSION, TRAILER, format_word, record_version
 
-from ..primitives.arithmetic import pick
+from ..primitives.arithmetic import above, pick
 from ..primitives.memory import DualPortRam
 from .history import history_port
+from .svm import score_shape
 
 FALL = data.StructLayout(
     {"code": CODE_BITS, "time": 32, "threshold": SVS_BITS, "profile": WORD_BITS}
 )
+
+
+def fall_layout(config: Config) -> data.StructLayout:
+    """`FALL`, with the confirmer's score if the record keeps it. A fall's is never negative."""
+    if record_version(config) != DECISION_VERSION:
+        return FALL
+    return data.StructLayout({**FALL.members, "score": score_shape(config).width - 1})
 
 
 def _checksum(m: Module, word: Value, start: Value, take: Value) -> Signal:
@@ -38,16 +46,30 @@ def _checksum(m: Module, word: Value, start: Value, take: Value) -> Signal:
 class Store(wiring.Component):
     """Copies each fall from the history into a free slot, and keeps it until it is acknowledged.
 
-    | Port | |
-    |---|---|
-    | `i` | A fall. It is taken with the record's last word, or at once if no slot is free |
-    | `history` | Reads the rows |
-    | `written` | The record, a word in each of `record_words` cycles |
-    | `acknowledge` | The oldest record's sequence number frees its slot; any other does nothing |
-    | `read`, `read_address`, `read_data` | A word, a cycle later; zero outside waiting records |
-    | `falls`, `stored`, `oldest` | The registers of those names |
-    | `waiting`, `full` | Some slot is in use; all are |
-    | `overflow` | A pulse for a fall that found no slot |
+    The 4 KB are cut into slots of one record each, which are used in turn. Two counters stand for
+    them all: `stored` counts the records made and `oldest` those released, so their low bits are
+    the slot to write next and the slot to read next, and their difference is how many wait.
+
+    Members
+    -------
+    i
+        A fall, with what the record's last words say about it. It is taken with the record's last
+        word, or at once if no slot is free.
+    history
+        Reads the rows, and the confirmer's features if the record keeps them.
+    written
+        The record as it is stored, a word in each of `record_words` cycles.
+    acknowledge
+        A sequence number from the host. The oldest record's frees its slot; any other does nothing.
+    read, read_address, read_data
+        The host's reads. The word follows a cycle after `read`, and is zero outside the records
+        that wait.
+    falls, stored, oldest
+        The registers of those names.
+    waiting, full
+        Some slot is in use; all are.
+    overflow
+        A pulse for a fall that found no slot.
     """
 
     def __init__(self, config: Config) -> None:
@@ -55,7 +77,7 @@ class Store(wiring.Component):
         word_stream = stream.Signature(WORD_BITS, always_ready=True)
         super().__init__(
             {
-                "i": In(stream.Signature(FALL)),
+                "i": In(stream.Signature(fall_layout(config))),
                 "history": Out(history_port(config)),
                 "written": Out(word_stream),
                 "acknowledge": In(word_stream),
@@ -75,13 +97,13 @@ class Store(wiring.Component):
         m = Module()
         m.submodules.ram = ram = DualPortRam(WORD_BITS, STORE_WORDS)
         slot_bits = exact_log2(self.config.record_slots)
-        held = (self.stored - self.oldest)[: slot_bits + 1]
+        held = (self.stored - self.oldest)[: slot_bits + 1]  # its top bit says that all are
         m.d.comb += [self.waiting.eq(held != 0), self.full.eq(held[-1])]
         with m.If(self.acknowledge.valid & self.waiting):
             m.d.sync += self.oldest.eq(self.oldest + (self.acknowledge.payload == self.oldest))
 
         offset = self._copy(m)
-        visible = Signal()
+        visible = Signal()  # the word that was read lies in a record that waits
         m.d.comb += [
             ram.write.eq(self.written.valid),
             ram.write_address.eq(Cat(offset, self.stored)),
@@ -98,26 +120,15 @@ class Store(wiring.Component):
 
     def _copy(self, m: Module) -> Signal:
         """Drive `written`, and return its word's offset in the record."""
-        fall, copying = self.i.payload, self.written.valid
+        copying = self.written.valid
         offset = Signal(range(self.config.record_words))
         begin = self.i.valid & ~copying & ~self.full
         crc = _checksum(m, self.written.payload, begin, copying)
-        fields = {
-            "format": format_word(self.config.sample_rate_hz) | fall.code,
-            "sequence": self.stored,
-            "falls": self.falls,
-            "time_high": fall.time[16:],
-            "time_low": fall.time[:16],
-            "threshold": fall.threshold,
-            "profile": fall.profile,
-            "crc": crc,
-        }
-        field_bits = exact_log2(len(TRAILER))
-        trailer = pick(offset, [fields[name] for name in TRAILER])
         m.d.comb += [
+            # The history takes a cycle to answer, so it is asked for one word ahead.
             self.history.read.eq(begin | copying),
             self.history.index.eq(offset + copying),
-            self.written.payload.eq(Mux(offset[field_bits:].all(), trailer, self.history.word)),
+            self.written.payload.eq(self._word(offset, crc)),
             self.overflow.eq(self.i.valid & self.full),
             self.i.ready.eq(self.overflow | offset.all()),
         ]
@@ -130,3 +141,34 @@ class Store(wiring.Component):
         with m.If(self.i.ready):
             m.d.sync += self.falls.eq(self.falls + 1)
         return offset
+
+    def _word(self, offset: Signal, crc: Value) -> Value:
+        """The record's word at `offset`: the history's, or one of the named words at its end."""
+        config, fall, version = self.config, self.i.payload, record_version(self.config)
+        fields = {
+            "format": format_word(config.sample_rate_hz, version) | fall.code,
+            "sequence": self.stored,
+            "falls": self.falls,
+            "time_high": fall.time[16:],
+            "time_low": fall.time[:16],
+            "threshold": fall.threshold,
+            "profile": fall.profile,
+            "crc": crc,
+        }
+        # The record is a whole number of blocks as long as the trailer, which is the last block.
+        block = offset[exact_log2(len(TRAILER)) :]
+        word = self.history.word
+        if version == DECISION_VERSION:
+            fields |= {
+                "feature_count": config.models[1].features,
+                "fingerprint_high": config.fingerprint >> 16,
+                "fingerprint_low": config.fingerprint & 0xFFFF,
+                "score_high": fall.score[16:],
+                "score_low": fall.score[:16],
+            }
+            last_features = [None] * (len(TRAILER) - len(DECISION))
+            decision = pick(offset, last_features + [fields[name] for name in DECISION])
+            word = Mux(
+                above(offset, config.record_words - len(DECISION + TRAILER) - 1), decision, word
+            )
+        return Mux(block.all(), pick(offset, [fields[name] for name in TRAILER]), word)

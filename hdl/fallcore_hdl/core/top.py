@@ -188,6 +188,14 @@ class Core(wiring.Component):
             scheduler.recorded.eq(store.i.ready),
             self.fall.eq(scheduler.fall),
         ]
+        if history.keeps_features:
+            # The engine sends all its words on one set of wires, so the history finds each feature
+            # on `axes.payload`. The score stays in the SVM until the next sample's work.
+            taken = self.svm.i.valid & self.svm.i.ready
+            m.d.comb += [
+                history.keep.eq(scheduler.judging & self.svm.enable & taken),
+                store.i.payload.score.eq(self.svm.o.payload),
+            ]
 
     def _wire_host(self, m: Module) -> tuple[wiring.PureInterface, Value]:
         """Return the bus and the error pulse of the SPI target, or of what stands in its place."""
