@@ -14,9 +14,10 @@ from amaranth import Module
 from amaranth.lib import memory, wiring
 
 from fallcore.cli import main
-from fallcore.generation import bitstream, board_sources
+from fallcore.generation import bitstream, board_sources, chip_sources
 from fallcore.generation import folder as generation
 from fallcore.generation.declarations import find_board
+from fallcore.rendering import render
 from fallcore_golden.config import Config
 from fallcore_golden.front_ends import FRONT_ENDS, FrontEnd
 from fallcore_golden.options import Options
@@ -158,7 +159,7 @@ def test_the_sdc_accounts_for_every_input(name, options):
     design = Chip(config, front_end, options=options) if name else core_with(config, options)
     flows = {"_".join(path): port.flow for path, port, _ in design.signature.flatten(design)}
     inputs = [port for port in verilog.ports(design) if flows[port] == wiring.In]
-    sdc = generation.sdc(10**6, front_end, options)
+    sdc = chip_sources.sdc(10**6, front_end, options)
     named = " ".join(re.findall(r"get_ports \{?([^]}]+)", sdc)).replace("*", "").split()
     assert sorted(named) == sorted(["clk", "rst", *inputs])
     del design
@@ -170,7 +171,7 @@ def test_the_vivado_script_writes_a_bitstream_only_if_timing_is_met(tmp_path, mi
     """Vivado's commands are stubs here, so this holds the script's own logic and no more."""
     if not tools.find("tclsh"):
         missing("tclsh")
-    script = generation.render("vivado.tcl", board=find_board("Arty-A7"), constraints="arty.xdc")
+    script = render("vivado.tcl", board=find_board("Arty-A7"), constraints="arty.xdc")
     stubs = (
         "proc unknown args {puts $args}\n"
         f'proc get_property {{name of}} {{expr {{$name eq "SLACK" ? {slack} : "100%"}}}}\n'

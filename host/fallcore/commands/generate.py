@@ -12,8 +12,10 @@ from fallcore_golden.profile import Profile
 from ..console import note, print_json
 from ..generation import bitstream
 from ..generation import folder as generation
+from ..generation.clocks import clock_for, minimum_clock_hz
 from ..generation.contents import Manifest
 from ..generation.declarations import BOARDS, find_board
+from ..starters import starter_for
 from ._config import add_config_options, config_from
 from ._extras import STARTER, add_extra_options, options_from
 from ._front_end import add_front_end_options, front_end_from
@@ -41,7 +43,7 @@ def _config(args: argparse.Namespace, front_end: FrontEnd | None) -> Config:
 def _profile(name: str | None, config: Config) -> Profile | None:
     if name != STARTER:
         return Profile.load(name) if name else None
-    if starter := generation.starter_for(config):
+    if starter := starter_for(config):
         return starter
     raise FallcoreError(
         f"no starter fits this `{config.preset}` chip at {config.sample_rate_hz} samples a second: "
@@ -67,8 +69,8 @@ def run(args: argparse.Namespace) -> None:
         "files": list(map(str, paths)),
         "fingerprint": f"{config.fingerprint:08x}",
         "sample_rate_hz": config.sample_rate_hz,
-        "minimum_clock_hz": generation.minimum_clock_hz(config, front_end, options),
-        "clock_hz": generation.clock_for(config, board, args.clock, front_end, options),
+        "minimum_clock_hz": minimum_clock_hz(config, front_end, options),
+        "clock_hz": clock_for(config, board, args.clock, front_end, options),
     }
     summary = "fingerprint {fingerprint}, minimum clock {minimum_clock_hz} Hz"
     if front_end or options.present:

@@ -2,7 +2,7 @@
 
 from fallcore_golden.support.files import write_atomic
 
-from .folder import checked_in
+from .repository import checked_in
 
 if __name__ == "__main__":
     for name, text in checked_in().items():

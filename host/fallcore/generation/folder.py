@@ -1,105 +1,31 @@
 """Writes a generated folder: the Verilog, and all that goes with it."""
 
 import json
-import shlex
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-from fallcore_golden import crc, registers, timing
+from fallcore_golden import crc, registers
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.front_ends import FrontEnd
 from fallcore_golden.options import NO_OPTIONS, Options, check_profile
 from fallcore_golden.profile import Profile
 from fallcore_golden.support.files import write_atomic
-from fallcore_hdl.boards.board import DEFAULT_FRONT_END, DEFAULT_OPTIONS, Board, port
-from fallcore_hdl.buses.adapters import find_adapter
-from fallcore_hdl.chip import Chip
+from fallcore_hdl.boards.board import DEFAULT_FRONT_END, DEFAULT_OPTIONS, Board
 from fallcore_hdl.options.extras import core_with
 from fallcore_hdl.verilog import settings_of, to_verilog
 
 from ..rendering import render
 from ..starters import starter_for
-from . import bitstream, board_sources, register_maps, testbench
+from . import board_scripts, board_sources, chip_sources, register_maps, testbench
+from .chip_sources import sdc  # noqa: F401
+from .clocks import clock_for, minimum_clock_hz
 from .contents import Manifest
-from .declarations import BOARDS, find_board
-from .feature_page import feature_page
+from .declarations import find_board
+from .repository import checked_in  # noqa: F401
 
-CHIP_TOP = "fallcore_chip"
 FLASH_IMAGE = "profile.bin"
-XST_OPTIONS = "-use_new_parser yes"
-"""For a Virtex-5, XST's default is its older Verilog parser. All three flows ask for the newer."""
-_ISE_FAMILIES = {"xc5v": "Virtex5", "xc6v": "Virtex6", "xc6s": "Spartan6"}
-
-
-def _flow_settings(board: Board) -> dict[str, Any]:
-    """What the board's scripts and its FuseSoC target share."""
-    settings: dict[str, Any] = {"constraints": board_sources.constraints_name(board)}
-    if board.flow == "icestorm":
-        settings["synth_options"] = bitstream.synth(board).split()[1:]
-        settings["device_options"] = bitstream.device_options(board)
-    if board.flow == "ise":
-        family = _ISE_FAMILIES[board.part_fields["family"]]
-        fields = {name: board.part_fields[name] for name in ("device", "package", "speed")}
-        settings |= {"part": {"family": family, **fields}, "xst_options": XST_OPTIONS}
-    return settings
-
-
-def _board_scripts(board: Board) -> dict[str, str]:
-    if board.flow == "icestorm":
-        steps = {tool: shlex.join(arguments) for tool, arguments in bitstream.steps(board).items()}
-        return {"build.sh": render("build_ice40.sh", board=board, steps=steps)}
-    templates = {"lint_cells.v": "lint_cells.v"}
-    templates |= {"project.tcl": f"{board.flow}.tcl", "build.sh": f"build_{board.flow}.sh"}
-    if board.flow == "ise":
-        templates |= {name: name for name in ("ise_options.tcl", "ise_timing.tcl")}
-    settings = _flow_settings(board)
-    return {name: render(source, board=board, **settings) for name, source in templates.items()}
-
-
-def _bare_files(
-    config: Config, front_end: FrontEnd | None, clock_hz: int, options: Options
-) -> dict[str, str]:
-    files = {
-        "fallcore.sdc": sdc(clock_hz, front_end, options),
-        "build.sh": render("build_yosys.sh", top=CHIP_TOP if front_end else "fallcore"),
-    }
-    if front_end:
-        chip = Chip(config, front_end, clock_hz, options)
-        return {f"{CHIP_TOP}.v": to_verilog(chip, CHIP_TOP, initial=False)} | files
-    return files
-
-
-def sdc(clock_hz: int, front_end: FrontEnd | None = None, options: Options = NO_OPTIONS) -> str:
-    """The timing constraints of a chip with this front end, or with none of the core."""
-    bus = find_adapter(options.bus) if options.bus else None
-    return render("fallcore.sdc", clock_hz=clock_hz, front_end=front_end, options=options, bus=bus)
-
-
-def clock_for(
-    config: Config,
-    board: Board | None,
-    clock_hz: int | None,
-    front_end: FrontEnd | None,
-    options: Options,
-) -> int:
-    """The clock that the design will run at. One that cannot work is refused."""
-    if clock_hz is not None:
-        timing.check_clock(config, clock_hz)
-    if board and clock_hz not in (None, board.clock_hz):
-        raise FallcoreError(f"this board runs the core at {board.clock_hz} Hz: leave out --clock")
-    needs = front_end or FrontEnd()
-    usual = board.clock_hz if board else options.clock_from(needs.default_clock_hz(config))
-    needs.check(config, clock_hz or usual)
-    options.check(config, clock_hz or usual)
-    return clock_hz or usual
-
-
-def minimum_clock_hz(config: Config, front_end: FrontEnd | None, options: Options) -> int:
-    """The slowest clock for the core, the front end and the bridge."""
-    return options.clock_from((front_end or FrontEnd()).minimum_clock_hz(config))
 
 
 def generate(
@@ -135,11 +61,11 @@ def generate(
     starter = starter_for(config)
     image = _flash_image(config, target, options, flash_profile, starter)
     if target and front:
-        top, settings = target.top, _flow_settings(target)
-        flow = board_sources.sources(config, target, front, options) | _board_scripts(target)
+        top, settings = target.top, board_scripts.flow_settings(target)
+        flow = board_sources.sources(config, target, front, options) | board_scripts.scripts(target)
     else:
-        top, settings = CHIP_TOP if front else "fallcore", {}
-        flow = _bare_files(config, front, clock_hz, options)
+        top, settings = chip_sources.CHIP_TOP if front else "fallcore", {}
+        flow = chip_sources.sources(config, front, clock_hz, options)
     core_options = NO_OPTIONS if front else options
     core = to_verilog(core_with(config, core_options, clock_hz), initial=False)
     bench = testbench.files(config, core_options, core)
@@ -217,19 +143,3 @@ def _flash_image(
         return None
     check_profile(profile, config)
     return profile.image()
-
-
-def checked_in() -> dict[str, str]:
-    """The generated files that the repository keeps, by their path in it."""
-    return {
-        **{
-            f"constraints/{board_sources.constraints_name(board)}": board_sources.constraints(
-                board, DEFAULT_FRONT_END
-            )
-            for board in BOARDS.values()
-        },
-        "constraints/fallcore.sdc": sdc(timing.default_clock_hz(Config())),
-        "docs/boards.md": render("boards.md", boards=BOARDS, port=port),
-        "docs/features.md": feature_page(),
-        "docs/registers.md": render("registers.md", map=registers),
-    }
