@@ -8,10 +8,11 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
+from filelock import FileLock
 from platformdirs import user_cache_path
 
 from ..errors import FallcoreError
@@ -37,10 +38,27 @@ def cache_dir() -> Path:
 
 @contextmanager
 def scratch(name: str) -> Iterator[Path]:
-    """A new folder. If the work in it fails it stays, since the error names a log there."""
+    """A new folder. If the work in it fails it stays, since the error names a log there.
+
+    A killed process cannot remove its folder. That is then marked as in use, but no longer locked,
+    and the next call removes it.
+    """
+    for mark in list(cache_dir().glob("*/.in-use")):
+        with suppress(OSError), FileLock(mark.with_name(".lock"), timeout=0):
+            shutil.rmtree(mark.parent)
     folder = Path(tempfile.mkdtemp(prefix=f"{name}-", dir=cache_dir()))
-    yield folder
-    shutil.rmtree(folder)
+    with FileLock(folder / ".lock"):
+        (mark := folder / ".in-use").touch()
+        failed = False
+        try:
+            yield folder
+        except Exception as error:
+            failed = not isinstance(error, MemoryError)
+            raise
+        finally:
+            mark.unlink()
+            if not failed:
+                shutil.rmtree(folder)
 
 
 def find(name: str) -> str | None:
