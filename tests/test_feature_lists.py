@@ -15,9 +15,19 @@ from scipy import stats
 from fallcore.cli import main
 from fallcore_golden import reference, timing
 from fallcore_golden.config import Config
+from fallcore_golden.core.extraction import Extractor
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.features import Feature, Rate, declare, offered, registry
-from fallcore_golden.features.families import Average, Earlier, Size, Sum
+from fallcore_golden.features.families import (
+    Average,
+    Constant,
+    Dot,
+    Earlier,
+    Input,
+    Peak,
+    Size,
+    Sum,
+)
 from fallcore_golden.features.plan import plan
 from fallcore_golden.features.windows import Mean
 from fallcore_golden.formats import ONE
@@ -108,6 +118,35 @@ def test_a_new_preset_is_one_entry(monkeypatch):
     assert set(mixed) <= {s.place for code in program.values() for s in code.steps if s.writes}
 
 
+class Unwritten(Feature):
+    def integers(self, at, x):
+        return x
+
+    def cycles(self, window):
+        return 2
+
+
+class Scalar(Unwritten):
+    def integers(self, at, x):
+        return x.mean()
+
+
+@pytest.mark.parametrize(
+    "feature",
+    [
+        Average("mine", "y", "", 20),
+        Average("mine", "y", "", 200, rate=Rate.FRAME),
+        Average("mine", "y", "", 40, tolerance=0.05),
+    ],
+)
+def test_the_slowest_averages_that_are_taken_follow_their_input(feature):
+    declare(feature)
+    config = Config(sample_rate_hz=50, predictor=["mine"], confirmer=[])
+    still = np.tile([0, 4096, 0], (50 * 8 * feature.seconds, 1))
+    last_g = Extractor(config).feed(still).features[-1, 0] / 4096
+    assert 1 - max(feature.tolerance, 0.025) <= last_g <= 1
+
+
 @pytest.mark.parametrize(
     ("feature", "cause"),
     [
@@ -122,7 +161,29 @@ def test_a_new_preset_is_one_entry(monkeypatch):
         (Sum("mine", "x", "", weights=[9]), "within ±8, and 9 does not"),
         (Sum("mine", ["x", "y"], ""), "2 inputs and 1 weights"),
         (Average("mine", "x", "", 0), "seconds must be above zero"),
-        (Feature("mine", "x", ""), "Feature has no microcode"),
+        (Feature("mine", "x", ""), "Feature has no integer model"),
+        (Unwritten("mine", "x", ""), "Unwritten has no microcode"),
+        (Unwritten("mine", ["x", "y"], ""), "takes 3 positional arguments but 4"),
+        (Scalar("mine", "x", ""), "one value for each update"),
+        (Average("mine", "x", "", 900), "too slow .* never move .* slower rate.* at most 20.4 s"),
+        (Average("mine", "x", "", 60), "too slow .* stall up to 0.071 g"),
+        (Average("mine", "x", "", 900, rate=Rate.FRAME), "second: take at most 204.8 s"),
+        (Average("mine", "x", "", 2, rate=Rate.SAMPLE), "too slow .* at 256 updates a second"),
+        (Peak("mine", "x", "", 2, rate=Rate.SAMPLE), "too slow .* at 256 updates a second"),
+        (Average("mine", "x", "", 1, rate=10), r"rate must be Rate\.SAMPLE.* not 10"),
+        (Average("mine", "x", "", "5"), "seconds must be a number, not '5'"),
+        (Average("mine", "x", 5, "Over 5 s"), "meaning must be text, not 5"),
+        (Average("mine", ["x", "y"], "", 1), "Average takes 1 input, and it has 2"),
+        (Peak("mine", "x", "", 1, "no"), "lower must be True or False"),
+        (Dot("mine", ["x", "y", "z"], ""), "two vectors of one length"),
+        (Size("mine", Size("other", "x", ""), ""), "names of features"),
+        (Size(None, "x", ""), "small letters"),
+        (Sum("mine", "x", "", 2), "weights must be a list of numbers"),
+        (Sum("mine", "x", "", [1e-5]), "rounds to 0"),
+        (Sum("mine", "x", "", plus=float("nan")), "plus must be a number"),
+        (Constant("mine", (), "", 9.81), "within ±8"),
+        (Input("mine", (), ""), "only inputs"),
+        ([Size("mine", "x", "")], "an argument of its own, not a list"),
     ],
 )
 def test_a_bad_declaration_is_refused(feature, cause):

@@ -9,17 +9,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numba import njit
-from scipy.signal import lfilter
 
 from ..core.arithmetic import store
 from ..errors import FallcoreError
-from ..formats import ONE, WORD_BITS, Bools, Floats, Ints
-from .feature import Feature, Rate, Turn, Updates
+from ..formats import ONE, WORD_BITS, WORD_MAX, WORD_MIN, Bools, Floats, Ints
+from .feature import MOST_INPUTS, Feature, Rate, Turn, Updates, exactly
 
 SEARCH_CYCLES = WORD_BITS + 2
 """A root or a quotient: a cycle for each bit, one to take the result and one to store it."""
 CHOICE_CYCLES = 4
 """The higher or the lower of two words."""
+TWO_VECTORS = range(2, MOST_INPUTS, 2)
+STALL_G = 0.025
+"""An average may stop this far short of its input, or as far as its `tolerance` says if more."""
+SLOWEST_SAMPLE_RATE_HZ = 50
 
 
 def vector(name: str) -> tuple[str, ...]:
@@ -30,6 +33,12 @@ def vector(name: str) -> tuple[str, ...]:
 def counts(value: float) -> int:
     """A constant as the chip holds it."""
     return round(value * ONE)
+
+
+def _check_constants(*values: float) -> None:
+    for value in values:
+        if not WORD_MIN <= counts(value) <= WORD_MAX:
+            raise FallcoreError(f"a constant must lie within ±8, and {value:g} does not")
 
 
 def _halves(inputs: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -56,10 +65,14 @@ class Constant(Feature):
     rate: Rate = field(default=Rate.SAMPLE, kw_only=True)
     remembers = True
     working = True
+    takes = exactly(0)
 
     @property
     def start(self) -> int:  # type: ignore[override]
         return counts(self.value)
+
+    def check(self) -> None:
+        _check_constants(self.value)
 
     def formula(self, at: Updates, *_: Floats) -> Floats:
         return np.full(len(at.samples), self.value)
@@ -79,8 +92,14 @@ class Sum(Feature):
     plus: float = 0
 
     def check(self) -> None:
-        if len(self.inputs) != len(self.weights):
+        if np.ndim(self.weights) != 1 or np.asarray(self.weights).dtype.kind not in "biuf":
+            raise FallcoreError(f"weights must be a list of numbers, not {self.weights!r}")
+        if len(self.inputs) != len(self.weights) or not self.inputs:
             raise FallcoreError(f"it has {len(self.inputs)} inputs and {len(self.weights)} weights")
+        _check_constants(*self.weights, self.plus)
+        for weight in self.weights:
+            if weight and not counts(weight):
+                raise FallcoreError(f"the weight {weight:g} rounds to 0: the least is 1/{ONE}")
 
     def formula(self, at: Updates, *terms: Floats) -> Floats:
         return np.dot(self.weights, terms) + self.plus
@@ -100,6 +119,8 @@ class Sum(Feature):
 class Size(Feature):
     """|input|."""
 
+    takes = exactly(1)
+
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         return np.abs(inputs[0])
 
@@ -113,6 +134,8 @@ class Size(Feature):
 @dataclass(frozen=True)
 class Shortfall(Feature):
     """The input where it is below zero, and otherwise zero."""
+
+    takes = exactly(1)
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         return np.where(inputs[0] < 0, inputs[0], 0)
@@ -129,6 +152,7 @@ class Higher(Feature):
     """The higher of two inputs or, with `lower`, the lower."""
 
     lower: bool = False
+    takes = exactly(2)
 
     def formula(self, at: Updates, *pair: Floats) -> Floats:
         return np.sort(pair, axis=0)[0 if self.lower else 1]
@@ -146,6 +170,8 @@ class Higher(Feature):
 @dataclass(frozen=True)
 class Dot(Feature):
     """The dot product of two vectors, or the product of two inputs."""
+
+    takes = TWO_VECTORS
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         return np.einsum("ij,ij->j", *_halves(inputs))
@@ -166,6 +192,10 @@ class Length(Feature):
     """√Σ input², less a constant."""
 
     less: float = 0
+    takes = range(1, MOST_INPUTS)
+
+    def check(self) -> None:
+        _check_constants(-self.less)
 
     def formula(self, at: Updates, *axes: Floats) -> Floats:
         return np.minimum(np.linalg.norm(axes, axis=0), 8) - self.less
@@ -183,6 +213,8 @@ class Length(Feature):
 @dataclass(frozen=True)
 class Distance(Feature):
     """The length of one vector less another."""
+
+    takes = TWO_VECTORS
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         return np.linalg.norm(np.subtract(*_halves(inputs)), axis=0)
@@ -217,6 +249,8 @@ class Gap(Distance):
 class Along(Feature):
     """One vector's part in the direction of another, less 1 g. The last input is `count`."""
 
+    takes = exactly(7)
+
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         a, direction = _halves(inputs[:-1])
         length = np.maximum(np.linalg.norm(direction, axis=0), inputs[-1])
@@ -248,16 +282,36 @@ class Average(Feature):
 
     seconds: float
     remembers = True
+    takes = exactly(1)
 
     def check(self) -> None:
         if not self.seconds > 0:
             raise FallcoreError(f"seconds must be above zero, not {self.seconds}")
+        # A chip that samples faster than this is checked when it first uses the feature.
+        self.share(self.rate.hz(SLOWEST_SAMPLE_RATE_HZ))
 
     def share(self, rate_hz: int) -> int:
-        """The weight of a new value, in Q12."""
-        return counts(-math.expm1(-1 / (self.seconds * rate_hz)))
+        """The weight of a new value, in Q12.
+
+        An update moves the word by this share of its distance from the input, rounded to a count.
+        So the word stalls once that step is under half a count, which is 0.5 / share g away. An
+        average so slow that it would stall far from its input is refused.
+        """
+        share = counts(-math.expm1(-1 / (self.seconds * rate_hz)))
+        least = math.ceil(0.5 / max(min(self.tolerance, 0.5), STALL_G))
+        if share < least:
+            stall = f"stall up to {0.5 / share:.2g} g from its input" if share else "never move"
+            slower = "" if self.rate is Rate.FRAME else "give it a slower rate, or "
+            raise FallcoreError(
+                f"{self.seconds:g} s is too slow for {self.name}'s 16-bit word, which would "
+                f"{stall} at {rate_hz} updates a second: {slower}take at most "
+                f"{math.floor(10 * ONE / (least * rate_hz)) / 10:g} s"
+            )
+        return share
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
+        from scipy.signal import lfilter  # slow to import, and only the reference needs it
+
         keep = np.exp(-1 / (self.seconds * at.rate_hz))
         return at.state + lfilter([1 - keep], [1, -keep], inputs[0] - at.state)
 
@@ -294,6 +348,8 @@ def smoothed(
 class AverageGap(Average):
     """The `Average` of a `Gap`, with no word for the gap itself."""
 
+    takes = TWO_VECTORS
+
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         return super().formula(at, np.abs(np.subtract(*_halves(inputs))).sum(axis=0))
 
@@ -324,6 +380,7 @@ class Peak(Average):
 
     def keep(self, rate_hz: int) -> int:
         """What is left after one update, in Q12. It is even, since the engine works in halves."""
+        self.share(rate_hz)  # a fade stalls just as an average does, so that check holds here too
         return 2 * counts(math.exp(-1 / (self.seconds * rate_hz)) / 2)
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
@@ -348,6 +405,7 @@ class Earlier(Feature):
 
     starts_at_input = True
     turn = Turn.BEFORE
+    takes = exactly(1)
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         return np.append(at.state, inputs[0])[:-1]
@@ -396,6 +454,7 @@ class FrameHighest(Feature):
     lower: bool = False
     remembers = True
     serves = Rate.FRAME
+    takes = exactly(1)
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         pick = np.minimum if self.lower else np.maximum

@@ -1,7 +1,7 @@
 """A feature: one 16-bit word of the engine's memory, and the rule that keeps it up to date."""
 
 import enum
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from ..core import arithmetic
 from ..formats import DECISION_RATE_HZ, ONE, STEP_RATE_HZ, Bools, Floats, Ints
+
+MOST_INPUTS = 256
 
 
 class Rate(enum.IntEnum):
@@ -31,6 +33,11 @@ class Turn(enum.IntEnum):
     BEFORE = 0
     IN_ORDER = 1
     AFTER = 2
+
+
+def exactly(count: int) -> range:
+    """For `Feature.takes`."""
+    return range(count, count + 1)
 
 
 @dataclass
@@ -81,6 +88,8 @@ class Feature:
 
     one: ClassVar[int] = ONE
     """Counts in one `unit`."""
+    takes: ClassVar[range] = range(MOST_INPUTS)
+    """The numbers of inputs that the family can take."""
     windowed: ClassVar[int] = 0
     remembers: ClassVar[bool] = False
     """Does an update use the feature's own last value?"""
@@ -93,8 +102,8 @@ class Feature:
     use it, and no model can."""
 
     def __post_init__(self) -> None:
-        names = [self.inputs] if isinstance(self.inputs, str) else self.inputs
-        object.__setattr__(self, "inputs", tuple(names))
+        several = isinstance(self.inputs, Iterable) and not isinstance(self.inputs, str)
+        object.__setattr__(self, "inputs", tuple(self.inputs) if several else (self.inputs,))
 
     @property
     def working(self) -> bool:

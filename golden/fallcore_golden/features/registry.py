@@ -1,7 +1,6 @@
 """Every declared feature by name: ours, and those in a user's own files."""
 
 import os
-import re
 import runpy
 import traceback
 from collections.abc import Mapping
@@ -12,6 +11,8 @@ from types import MappingProxyType
 
 from ..errors import FallcoreError
 from . import lean, paper, plus
+from .checks import check_alone
+from .families import Input
 from .feature import Feature, Rate, Turn
 
 FILES_VARIABLE = "FALLCORE_FEATURES"
@@ -24,9 +25,9 @@ _declared: dict[str, Feature] = {}
 
 
 def _check(feature: Feature) -> None:
-    if not re.fullmatch("[a-z][a-z0-9_]*", feature.name):
-        raise FallcoreError("a name is made of small letters, digits and underscores")
-    feature.check()
+    check_alone(feature)
+    if isinstance(feature, Input) and feature.name not in (*paper.MEDIAN, *paper.HIGH):
+        raise FallcoreError("the filters' six words are the only inputs that the chip has")
     if (twin := _declared.get(feature.name)) and twin.definition() != feature.definition():
         raise FallcoreError("another feature has that name")
     for index, name in enumerate(feature.inputs):
@@ -49,6 +50,11 @@ def _check(feature: Feature) -> None:
 def declare(*features: Feature) -> None:
     """Add features, each after its inputs. `Config` then takes their names."""
     for feature in features:
+        if not isinstance(feature, Feature):
+            raise FallcoreError(
+                'declare takes features, such as Average("calm", "activity", "Over 5 s", 5), '
+                f"each as an argument of its own, not a {type(feature).__name__}"
+            )
         try:
             _check(feature)
         except FallcoreError as error:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..formats import CORRELATION_ONE, ONE, Floats, Ints
 from .families import CHOICE_CYCLES, SEARCH_CYCLES
-from .feature import Feature, Updates
+from .feature import Feature, Updates, exactly
 
 CLEAR_G = 0.025
 """The ratios have an error bound only where what they divide by is above this."""
@@ -23,6 +23,7 @@ class Mean(Feature):
     """The mean of a window."""
 
     windowed = 1
+    takes = exactly(1)
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         return inputs[0].mean(axis=1)
@@ -42,6 +43,7 @@ class StandardDeviation(Feature):
     """Of a window, given its mean."""
 
     windowed = 1
+    takes = exactly(2)
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         return inputs[0].std(axis=1)
@@ -59,6 +61,7 @@ class MeanDeviation(Feature):
     """The mean absolute deviation (MAD) of a window from its mean."""
 
     windowed = 1
+    takes = exactly(2)
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         values, mean = inputs
@@ -78,6 +81,7 @@ class Correlation(Feature):
 
     windowed = 2
     one = CORRELATION_ONE
+    takes = exactly(7)
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         a, b, mean_a, mean_b, std_a, std_b, count = inputs
@@ -104,6 +108,8 @@ class Correlation(Feature):
 @dataclass(frozen=True)
 class Variation(Feature):
     """The coefficient of variation (COV), from a standard deviation, a mean and `count`."""
+
+    takes = exactly(3)
 
     def formula(self, at: Updates, *inputs: Floats) -> Floats:
         std, mean, count = inputs
