@@ -99,8 +99,58 @@ def test_it_says_when_the_sensor_is_lost_and_who_answers_in_its_place(rig):
         assert report() == (sensor.registers[0x0F], 0, 1, 2)
 
 
+def lying_still(rig, noise_g=0.0):
+    """In the middle of a step on each axis, where noise is least likely to show."""
+    design, sensor, _ = rig
+    sensor.motion_g, sensor.noise_g = np.array([[0.016, -0.032, 0.992]]), noise_g
+    design.parts.append(recorder := Recorder(["lost"]))
+    return recorder.edges["lost"]
+
+
+@pytest.mark.parametrize("noise_g", [0, pytest.param(0.007, marks=pytest.mark.slow)])
+def test_a_still_part_is_no_fault_and_its_self_test_never_reaches_the_core(rig, noise_g):
+    design, sensor, samples = rig
+    losses, sensor.speed = lying_still(rig, noise_g), 1.1
+    design.wait(STUCK_S + 0.2)
+    pushed = np.ptp(sensor.collected, axis=0).min() >= 4 * 64
+    assert (losses, pushed, sensor.registers[0x23]) == ([], not noise_g, 0xA0)
+    assert np.ptp(samples, axis=0).max() <= 8 * noise_g * ONE
+    assert len(sensor.collected) - len(samples) in (0, 1), "the core's time runs on"
+    assert sensor.row - len(samples) <= PATIENCE_S * 110 + 2
+    sensor.motion_g, sensor.noise_g = MOTION_G, 0
+    design.wait(0.05)
+    assert set(np.diff(rows(sensor, samples[-4:]))) == {1}
+
+
+def test_a_frozen_part_is_lost_until_it_moves_again(rig):
+    design, sensor, samples = rig
+    design.parts.append(recorder := Recorder(["lost"]))
+    design.wait(0.15)
+    sensor.frozen = True
+    design.wait(STUCK_S + 0.06)
+    assert len(recorder.edges["lost"]) == 2
+    before = len(samples)
+    design.wait(0.3)
+    assert len(samples) == before, "setting it up again must not hide the fault"
+    sensor.frozen = False
+    design.wait(0.1)
+    assert len(samples) > before and set(np.diff(rows(sensor, samples[before:]))) == {1}
+
+
 @pytest.mark.slow
-def test_a_chip_tells_a_loose_wire_from_a_wrong_part_and_rest_from_a_fault(compiler):
+def test_a_frozen_part_that_recovers_while_still_passes_its_next_self_test(rig):
+    design, sensor, samples = rig
+    losses = lying_still(rig)
+    design.wait(0.15)
+    sensor.frozen = True
+    design.wait(STUCK_S + 0.3)
+    sensor.frozen, before = False, len(samples)
+    design.wait(STUCK_S + 0.2)
+    assert (len(losses), np.ptp(samples, axis=0).max()) == (2, 0) and len(samples) > before
+
+
+@pytest.mark.slow
+def test_a_chip_tells_a_loose_wire_from_a_wrong_part_and_a_still_one_from_a_frozen_one(compiler):
     profile, front_end = stimulus.profile(CONFIG), replace(FRONT_END, axes="x,y,z")
     chip = Chip(CONFIG, front_end, CLOCK_HZ, Options(profile=profile, sensor_check=True))
     design = Stepped(to_verilog(chip, "chip", initial=False), "chip", CLOCK_HZ)
@@ -125,6 +175,9 @@ def test_a_chip_tells_a_loose_wire_from_a_wrong_part_and_rest_from_a_fault(compi
     sensor.motion_g = np.array([[0, 0, 1]])
     design.wait(STUCK_S + 0.2)
     assert not {Status.SENSOR_FAULT, Status.SENSOR_ABSENT, Status.SENSOR_WRONG} & host.status()
+    sensor.frozen = True
+    design.wait(STUCK_S + 0.1)
+    assert Status.SENSOR_FAULT in host.status()
 
 
 @pytest.mark.parametrize(
@@ -135,6 +188,8 @@ def test_a_chip_tells_a_loose_wire_from_a_wrong_part_and_rest_from_a_fault(compi
         ({"byte_order": "msb"}, "'big' or 'little'"),
         ({"setup": {}}, "an address, an identity and a rate"),
         ({"identities": (0x133,)}, "from 0 to 255"),
+        ({"restless": True}, "restless=False to use a self_test"),
+        ({"word_bits": 17}, "word_bits from 8 to 16"),
     ],
 )
 def test_a_declaration_that_cannot_work_is_refused(change, cause):

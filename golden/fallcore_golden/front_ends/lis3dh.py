@@ -12,6 +12,8 @@ WHOLE_WORDS_AT_8G = 0xA0
 
 The mode of twelve bits has a bandwidth of a ninth of the rate, which would blunt an impact.
 """
+SELF_TEST_0 = 0x02
+"""In CTRL_REG4. It moves each axis by 68 mg or more, which is four steps."""
 
 SENSOR = Sensor(
     "LIS3DH",
@@ -34,5 +36,8 @@ SENSOR = Sensor(
     data_register=OUT_X_L | AUTO_INCREMENT,
     byte_order="little",
     counts_per_g=4000,  # 16 mg a step, with the ten bits at the top of the word
-    restless=False,  # at rest, its noise is well under those 16 mg
+    # By the datasheet its noise is 1.6 mg rms, so a still part may repeat a reading for hours. A
+    # sister part is reported at 7 mg, which would never repeat for long. The self-test suits both.
+    restless=False,
+    self_test=WHOLE_WORDS_AT_8G | SELF_TEST_0,
 )

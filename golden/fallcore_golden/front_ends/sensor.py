@@ -1,16 +1,16 @@
-"""An I²C accelerometer as a declaration, and what the front end makes of its readings."""
+"""An accelerometer as a declaration, what a front end makes of its readings, and I²C's timing."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..config import Config
 from ..errors import FallcoreError
-from ..formats import ONE, WORD_MAX, WORD_MIN, Ints, as_samples
+from ..formats import ONE, WORD_BITS, WORD_MAX, WORD_MIN, Ints, as_samples
 from .axes import parse_axes
 
 Write: TypeAlias = tuple[int, int]
@@ -20,6 +20,11 @@ GAIN_FRACTION = 9
 """Fraction bits of the constant that turns a sensor's counts into the chip's."""
 PATIENCE_S = 0.1
 """The wait after a reset, the wait for the sensor to settle, and the longest wait for a sample."""
+SHORTEST_PERIOD = 0.9
+"""Of the nominal one. A sensor keeps time by its own oscillator, which may run this fast."""
+SAMPLE_BYTES = 6
+SELF_TEST_SAMPLES = 3
+"""Once a self-test has been turned on or off, this is the first sample that is sure to show it."""
 
 FASTEST_SCL_HZ = 100_000
 LEAST_QUARTER = 2
@@ -27,13 +32,17 @@ STRETCH_LATENCY = 3
 """Cycles from releasing SCL to seeing it high, by which each bit is longer than four quarters."""
 BITS_PER_SAMPLE = 220
 """A poll that just misses, one that hits, the data and the check take 209 bit times."""
-SHORTEST_PERIOD = 0.9
-"""Of the nominal one. The bus rests for no longer than a sensor that runs this fast allows."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """A part with registers of one byte, whose x, y and z are signed words, read in one burst."""
+    """A part with registers of one byte, whose x, y and z are signed words, read in one burst.
+
+    This class declares a part on I²C. For one on SPI, use `spi_sensor.SpiSensor`.
+    """
+
+    front_end: ClassVar[str] = "i2c"
+    """The name of the front end that reads it."""
 
     title: str
     addresses: Sequence[int]
@@ -43,8 +52,9 @@ class Sensor:
     """What that register may hold. Nothing is written to a part that answers otherwise."""
     setup: Mapping[int, Sequence[Write]]
     """For each rate that the part can give, the writes that start it. The first is the default."""
-    check: Write
-    """One of those writes, which power-up undoes. It is read back after each sample."""
+    check: Write | int
+    """One of those writes, which power-up undoes. It is read back after each sample. If the value
+    depends on the rate, give the register alone."""
     status_register: int
     ready_bit: int
     """High when there is a new sample. Reading the status or the data must clear it."""
@@ -57,23 +67,43 @@ class Sensor:
     """A write that resets the part, ahead of the set-up."""
     restless: bool = True
     """Its noise is more than a step, so a reading that does not change means that it is stuck."""
+    word_bits: int = WORD_BITS
+    """How many of a word's low bits hold the reading. Any above them only repeat its sign."""
+    self_test: int | None = None
+    """For a part that is not restless: a value for the register of `check` that makes the part push
+    on its own proof mass. Without it, such a part cannot be told frozen from still."""
 
     def __post_init__(self) -> None:
+        for rule, kept in self._rules().items():
+            if not kept:
+                raise FallcoreError(f"the sensor {self.title!r} needs {rule}")
+
+    def _rules(self) -> dict[str, object]:
+        """What a declaration needs, each with whether this one has it."""
         writes = [*(write for rate in self.setup.values() for write in rate), self.reset or (0, 0)]
         octets = [self.identity_register, self.status_register, self.data_register]
-        octets += [*self.identities, *(number for write in writes for number in write)]
-        rules = {
-            "an address, an identity and a rate": self.addresses and self.identities and self.setup,
+        octets += [
+            self.self_test or 0,
+            *self.identities,
+            *(number for write in writes for number in write),
+        ]
+        return {
+            "an address, an identity and a rate": (
+                self.identities and self.setup and (self.addresses or self.front_end != "i2c")
+            ),
             "addresses from 0x08 to 0x77": all(n in range(8, 0x78) for n in self.addresses),
             "registers and values from 0 to 255": all(n in range(256) for n in octets),
             "a ready_bit from 0 to 7": self.ready_bit in range(8),
             "a byte_order of 'big' or 'little'": self.byte_order in ("big", "little"),
             "counts_per_g from 64 to 16384": 64 <= self.counts_per_g <= 16384,
-            "its check among each rate's writes": all(self.check in w for w in self.setup.values()),
+            "its check among each rate's writes": all(map(self._checks, self.setup.values())),
+            "restless=False to use a self_test": self.self_test is None or not self.restless,
+            "word_bits from 8 to 16": self.word_bits in range(8, WORD_BITS + 1),
         }
-        for rule, kept in rules.items():
-            if not kept:
-                raise FallcoreError(f"the sensor {self.title!r} needs {rule}")
+
+    def _checks(self, writes: Sequence[Write]) -> list[Write]:
+        """Those of `writes` that `check` names."""
+        return [write for write in writes if self.check in (write, write[0])]
 
     @property
     def default_rate_hz(self) -> int:
@@ -94,9 +124,15 @@ class Sensor:
             )
         return self.setup[config.sample_rate_hz]
 
+    def checked(self, config: Config) -> Write:
+        """The register that is read back on this chip, and the value that it must hold."""
+        return self._checks(self.writes(config))[-1]
+
     def samples(self, readings: ArrayLike, axes: str = "x,y,z") -> Ints:
         """What the core gets for the sensor's `readings`: scaled, clipped at ±8 g, and turned."""
-        scaled = as_samples(readings).astype(np.int64) * self.gain >> GAIN_FRACTION
+        unused = 64 - self.word_bits  # shifted out and back, which extends the sign
+        scaled = (as_samples(readings).astype(np.int64) << unused >> unused) * self.gain
+        scaled >>= GAIN_FRACTION
         return mounted(np.clip(scaled, WORD_MIN, WORD_MAX), axes)
 
 
@@ -129,6 +165,7 @@ def rest_quarters(config: Config, clock_hz: int) -> int:
     """How long the bus is left idle after each sample, in quarters of a bit.
 
     A line that is held low draws 0.7 mA through its pull-up, far more than a small sensor does.
+    The rest is over before even a fast sensor has its next sample.
     """
     quarter = quarter_cycles(config, clock_hz)
     busy_cycles = BITS_PER_SAMPLE * (4 * quarter + STRETCH_LATENCY)

@@ -3,19 +3,19 @@
 import enum
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import cdc, data, stream, wiring
+from amaranth.lib import cdc, wiring
 from amaranth.lib.wiring import In, Out
 
+from fallcore_golden.front_ends.sensor import SAMPLE_BYTES
+
 from ..primitives.counter import every
+from .transfers import Controller
 
 PINS = wiring.Signature(
     {"scl_low": Out(1), "sda_low": Out(1), "scl_in": In(1, init=1), "sda_in": In(1, init=1)}
 )
 """Open drain: `_low` pulls a line down, and `_in` is its level."""
 
-BURST_BYTES = 6
-REQUEST = data.StructLayout({"register": 8, "value": 8, "read": 1, "burst": 1})
-"""Write `value` to `register`; or `read` a byte from it, or with `burst` `BURST_BYTES` of them."""
 ACKNOWLEDGE = 8
 """The number of the slot that follows a byte's eight bits."""
 
@@ -38,14 +38,20 @@ class Slots(wiring.Component):
 
     The quarters with SCL released count only while it is seen high, so a target may stretch them.
 
-    Ports
-    -----
-    pins: the bus. Its inputs are synchronised here.
-    level: what to leave on SDA in this slot.
-    clocked: whether SCL goes low in it. If it does not, a change of SDA is a START or a STOP.
-    tick: a pulse at the end of each quarter.
-    end: a pulse in the slot's last cycle.
-    seen: SDA.
+    Members
+    -------
+    pins
+        The bus. Its inputs are synchronised here.
+    level
+        What to leave on SDA in this slot.
+    clocked
+        Whether SCL goes low in it. If it does not, a change of SDA is a START or a STOP.
+    tick
+        A pulse at the end of each quarter.
+    end
+        A pulse in the slot's last cycle.
+    seen
+        The level of SDA.
     """
 
     pins: Out(PINS)
@@ -99,30 +105,22 @@ class Phase(enum.Enum):
     """A byte from the target."""
 
 
-class I2cController(wiring.Component):
-    """Makes one transfer after another.
+class I2cController(Controller):
+    """A `Controller` for the target at `address`.
 
-    Ports
-    -----
-    pins: the bus.
-    request, go: the transfer to make, if any. Both must hold until `done`.
-    received: each bit that is read, high bit first.
-    byte: which byte of a burst is being read.
-    byte_done: a pulse after all of that byte's bits.
-    done: a pulse after the transfer's STOP.
-    failed: with `done`, that a byte was not acknowledged or that SDA was held low.
-    tick: a pulse for each quarter of a bit, on an idle bus too, unless SCL is held low.
+    It gives `done` after a transfer's STOP, and `tick` for each quarter of a bit unless SCL is held
+    low.
+
+    Members
+    -------
+    pins
+        The bus.
+    failed
+        With `done`: a byte was not acknowledged, or SDA was held low.
     """
 
     pins: Out(PINS)
-    request: In(REQUEST)
-    go: In(1)
-    received: Out(stream.Signature(1, always_ready=True))
-    byte: Out(range(BURST_BYTES))
-    byte_done: Out(1)
-    done: Out(1)
     failed: Out(1)
-    tick: Out(1)
 
     def __init__(self, address: int, quarter_cycles: int) -> None:
         self.address, self.quarter_cycles = address, quarter_cycles
@@ -139,7 +137,7 @@ class I2cController(wiring.Component):
         turned = Signal()  # the register's number has gone, so the next address is for reading
         in_byte = phase.matches(Phase.ADDRESS, Phase.REGISTER, Phase.WRITE, Phase.READ)
         acknowledging, reading = bit == ACKNOWLEDGE, phase == Phase.READ
-        last = ~request.burst | (byte == BURST_BYTES - 1)
+        last = ~request.burst | (byte == SAMPLE_BYTES - 1)
 
         outgoing = Signal(8)
         m.d.comb += outgoing.eq(request.value)

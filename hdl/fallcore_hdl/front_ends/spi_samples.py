@@ -13,10 +13,12 @@ class SpiSamples(wiring.Component):
 
     SPI cannot be stalled, so a sample that finds the core's queue full is lost, and flagged there.
 
-    Ports
-    -----
-    i: writes to the SAMPLE registers.
-    o: each sample, for one cycle.
+    Members
+    -------
+    i
+        Writes to the SAMPLE registers.
+    o
+        Each sample, for one cycle, as the host gave it.
     """
 
     i: In(stream.Signature(HOST_SAMPLE, always_ready=True))

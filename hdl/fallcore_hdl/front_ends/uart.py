@@ -41,9 +41,14 @@ def _receive(m: Module, rx: Signal, bit_cycles: int) -> tuple[Signal, Signal, Si
 
 
 class ByteReceiver(wiring.Component):
-    """Offers each byte on `o` for one cycle, in the middle of its stop bit, if that is good.
+    """Takes bytes from a line whose bits last `bit_cycles`.
 
-    `rx` is synchronised here.
+    Members
+    -------
+    rx
+        The line, which is synchronised here.
+    o
+        Each byte for one cycle, in the middle of its stop bit, if that is good.
     """
 
     rx: In(1, init=1)
@@ -63,7 +68,15 @@ class ByteReceiver(wiring.Component):
 
 
 class ByteSender(wiring.Component):
-    """Sends the byte on `i` straight from there to `tx`, and takes it as its stop bit ends."""
+    """Puts bytes on a line whose bits last `bit_cycles`.
+
+    Members
+    -------
+    i
+        The byte. It is sent straight from here, with no copy, and taken as its stop bit ends.
+    tx
+        The line, which rests high.
+    """
 
     i: In(stream.Signature(8))
     tx: Out(1, init=1)
@@ -91,10 +104,12 @@ class UartSamples(wiring.Component):
     A frame that is cut short, has a bad stop bit or fails its CRC is dropped, and costs no other
     frame. Bits go straight into the sample and the CRC, so no byte is ever held.
 
-    Ports
-    -----
-    rx: the line, which is synchronised here.
-    o: each sample for one cycle, in the middle of its frame's last stop bit.
+    Members
+    -------
+    rx
+        The line, which is synchronised here.
+    o
+        Each sample for one cycle, in the middle of its frame's last stop bit.
     """
 
     rx: In(1, init=1)

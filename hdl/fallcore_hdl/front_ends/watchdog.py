@@ -16,16 +16,21 @@ from ..primitives.counter import every
 class Watchdog(wiring.Component):
     """Watches the samples that the core takes, and holds none back.
 
-    Repeats are a fault only in a `restless` sensor, whose noise always moves its readings.
+    Repeats are a fault only in a `restless` sensor, whose noise always moves its readings. A
+    quieter one is left to the front end's `SelfTest`.
 
-    Ports
-    -----
-    i: each sample.
-    lost: a pulse from a front end that has lost its sensor.
-    fault: rises a cycle after `SILENT_S` with no sample or a pulse on `lost`, and falls with the
-        next sample. It also rises after `STUCK_S` of repeats, and then falls with the first sample
-        that differs.
-    retry: a pulse at each `STUCK_S` of repeats, for a front end that can reset its sensor.
+    Members
+    -------
+    i
+        Each sample, in the cycle in which the core takes it.
+    lost
+        A pulse from a front end that has lost its sensor.
+    fault
+        Rises a cycle after `SILENT_S` with no sample or a pulse on `lost`, and falls with the next
+        sample. It also rises after `STUCK_S` of repeats, and then falls with the first sample that
+        differs.
+    retry
+        A pulse at each `STUCK_S` of repeats, for a front end that can reset its sensor.
     """
 
     i: In(stream.Signature(SAMPLE, always_ready=True))

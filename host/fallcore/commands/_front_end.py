@@ -11,23 +11,29 @@ from ._numbers import frequency, number
 
 def add_front_end_options(parser: argparse.ArgumentParser) -> None:
     add, usual = parser.add_argument_group("the sensor").add_argument, FrontEnd()
-    add("--sensor", help=f"on I²C: {', '.join(SENSORS)}, or your own FILE.py")
-    add("--front-end", choices=FRONT_ENDS, help="default: i2c with --sensor, or spi on a board")
+    add("--sensor", help=f"{', '.join(SENSORS)}, or your own FILE.py")
+    add(
+        "--front-end",
+        choices=FRONT_ENDS,
+        help="default: the sensor's own (i2c or spi-sensor); on a board with no sensor, spi, "
+        "which takes samples from the host",
+    )
     add("--baud", type=frequency, default=usual.baud, help="uart; default: %(default)s")
     add(
         "--axes",
         default=usual.axes,
-        help="i2c: its axes to the left, up and forward: --axes=-y,x,z",
+        help="the sensor's axes to the left, up and forward: --axes=-y,x,z",
     )
     add("--i2c-address", type=number, help="default: the sensor's first, such as 0x68")
 
 
 def front_end_from(args: argparse.Namespace) -> FrontEnd | None:
     """None if the user chose none."""
-    name = args.front_end or ("i2c" if args.sensor else None)
+    name = args.front_end
     settings: dict[str, Any] = {"baud": args.baud, "axes": args.axes}
     if args.sensor:
         settings["sensor"] = find_sensor(args.sensor)
+        name = name or settings["sensor"].front_end
     if args.i2c_address is not None:
         settings["i2c_address"] = args.i2c_address
     front_end = FrontEnd(name or "stream", **settings)  # refuses another front end's settings

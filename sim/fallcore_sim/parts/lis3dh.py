@@ -12,6 +12,8 @@ BOOT_S = 0.005
 RATES_HZ = {1: 1, 2: 10, 3: 25, 4: 50, 5: 100, 6: 200, 7: 400}
 STEPS_MG = (1, 2, 4, 12)
 """At twelve bits, for each range."""
+PUSH_G, PUSH_DELAY = 0.068, 2
+"""The least that its self-test moves each axis by, and the samples that pass before that shows."""
 
 
 class Lis3dh(Target):
@@ -20,7 +22,7 @@ class Lis3dh(Target):
     The register's number goes up after each byte only if its top bit is set. ZYXDA clears when the
     three high bytes have been read, and with BDU a word waits until both of its bytes have been.
     `collected` lists the words of each sample whose last byte was read. `speed` is its clock over
-    the nominal one.
+    the nominal one, and `noise_g` its noise. Once `frozen`, it repeats its last reading.
     """
 
     def __init__(
@@ -29,6 +31,7 @@ class Lis3dh(Target):
         super().__init__(design, address, prefix)
         self.motion_g, self.speed, self.row = np.asarray(motion_g, float), 1.0, -1
         self.collected: list[tuple[int, ...]] = []
+        self.noise_g, self.frozen, self._rng = 0.0, False, np.random.default_rng(0)
         self.power(True)
 
     def power(self, on: bool) -> None:
@@ -40,6 +43,7 @@ class Lis3dh(Target):
         self._due: float = NEVER
         self._latest, self._sent = bytes(6), bytearray(6)
         self._half_read: int | None = None
+        self._pushes = [0.0] * PUSH_DELAY
 
     @property
     def rate_hz(self) -> float:
@@ -85,8 +89,11 @@ class Lis3dh(Target):
         while design.cycle >= self._due:
             self.row += 1
             enabled = [self.registers[0x20] >> axis & 1 for axis in range(3)]
-            words = self.words(self.motion_g[self.row % len(self.motion_g)]) * enabled
-            self._latest = struct.pack("<3h", *words)
+            self._pushes.append({1: PUSH_G, 2: -PUSH_G}.get(self.registers[0x23] >> 1 & 3, 0.0))
+            felt = self.motion_g[self.row % len(self.motion_g)] + self._pushes.pop(0)
+            words = self.words(felt + self._rng.normal(0, self.noise_g, 3)) * enabled
+            if not self.frozen:
+                self._latest = struct.pack("<3h", *words)
             self.registers[0x27] |= 0x0F
             self._due += design.clock_hz / self.rate_hz
         return min(super().react(design), int(self._due) + 1)
