@@ -4,7 +4,8 @@
 |---|---|
 | `feature` | What a feature is: a name, inputs, a rate and a meaning, and its forms |
 | `families`, `windows` | The kinds of feature, each with its formula and its integer model |
-| `paper`, `plus`, `lean` | The declarations, a line for each name |
+| `paper`, `plus`, `lean`, `home` | The declarations, a line for each name |
+| `checks` | The mistakes for which a declaration is refused |
 | `registry` | All declared features by name, a user's own among them |
 | `plan` | What a chip must compute to give two lists of names, and in which order |
 | `runner` | Takes samples through the formulas or the integer models of a plan |

@@ -37,7 +37,7 @@ SMOOTH, QUICK, POSE, GRAVITY = map(vector, ("smooth", "quick", "pose", "gravity"
 STEP, FRAME = Rate.STEP, Rate.FRAME
 
 
-def _average(name: str, source: str, seconds: float, rate: Rate = Rate.DECISION) -> Feature:
+def average(name: str, source: str, seconds: float, rate: Rate = Rate.DECISION) -> Feature:
     return Average(name, source, f"{source}, averaged over {seconds:g} s", seconds, rate=rate)
 
 
@@ -74,9 +74,9 @@ _EACH_STEP = (
     Higher("capped", ("weight", "one_g"), "weight, up to 1 g", lower=True, rate=STEP),
     *(Lagged(f"last_{axis}", axis, f"{axis}, a step earlier", rate=STEP) for axis in SMOOTH),
     Gap("jolt", SMOOTH + vector("last_smooth"), "How far smooth moved in a step", rate=STEP),
-    _average("weight_now", "capped", 0.06, STEP),
-    _average("weight_short", "capped", 0.2, STEP),
-    _average("jolt_now", "jolt", 0.06, STEP),
+    average("weight_now", "capped", 0.06, STEP),
+    average("weight_short", "capped", 0.2, STEP),
+    average("jolt_now", "jolt", 0.06, STEP),
 )
 
 _EACH_DECISION = (
@@ -84,23 +84,23 @@ _EACH_DECISION = (
     *smoothed("gravity", QUICK, 1.2),
     Distance("sway", QUICK + POSE, "The distance from quick to pose"),
     Distance("leaning", POSE + GRAVITY, "The distance from pose to gravity: a change of posture"),
-    _average("sway_long", "sway", 2),
-    _average("leaning_long", "leaning", 2),
+    average("sway_long", "sway", 2),
+    average("leaning_long", "leaning", 2),
     Earlier("leaning_1", "leaning", "leaning, 0.1 s ago"),
     _less("toppling", "leaning", "leaning_1", "how fast the posture is changing"),
-    _average("weight_medium", "weight_now", 0.55),
-    _average("sinking", "weight_now", 1),
-    _average("weight_long", "weight_now", 2),
+    average("weight_medium", "weight_now", 0.55),
+    average("sinking", "weight_now", 1),
+    average("weight_long", "weight_now", 2),
     Sum("weight_0", "weight_short", "weight_short at this decision"),
     *(Earlier(f"weight_{n}", f"weight_{n - 1}", f"weight_short, 0.{n} s ago") for n in (1, 2, 3)),
     Shortfall("dip", "weight_now", "weight_now where it is below zero"),
     Peak("push_peak", "weight_short", "The highest weight_short, fading over 1 s", 1),
-    _average("dip_long", "dip", 2),
+    average("dip_long", "dip", 2),
     Dot("quick_down", QUICK + GRAVITY, "quick · gravity", unit="g²"),
     Dot("gravity_square", GRAVITY + GRAVITY, "gravity · gravity", unit="g²"),
     _less("vertical", "quick_down", "gravity_square", "the acceleration along gravity"),
-    _average("drop", "vertical", 0.33),
-    _average("descent", "vertical", 1),
+    average("drop", "vertical", 0.33),
+    average("descent", "vertical", 1),
     Constant("deep", (), "A drop beyond which a fall is no more likely", -0.3),
     Higher("plunge", ("deep", "drop"), "drop, down to −0.3 g²", unit="g²"),
     *(Size(f"y_{name}", f"{name}_y", f"|{name}_y|") for name in ("quick", "pose", "gravity")),
@@ -109,10 +109,10 @@ _EACH_DECISION = (
     _less("borne", "y_quick", "zero", "the weight that the leg bears"),
     Constant("stirring", (), "A jolt above which the wearer is plainly moving", 0.3),
     Higher("stir", ("jolt_now", "stirring"), "jolt_now, up to 0.3 g", lower=True),
-    _average("jolt_short", "jolt_now", 0.2),
-    _average("jolt_medium", "jolt_now", 0.55),
+    average("jolt_short", "jolt_now", 0.2),
+    average("jolt_medium", "jolt_now", 0.55),
     Peak("jolt_peak", "jolt_now", "The highest jolt_now, fading over 1 s", 1),
-    _average("restless", "stir", 2),
+    average("restless", "stir", 2),
     Sum(
         "steady",
         ("sway", "leaning", "weight_short"),
@@ -135,7 +135,7 @@ def _poses() -> Iterator[Feature]:
     yield Sum("stood", ("y_before", "zero"), meaning, (1, -1), rate=FRAME)
 
 
-def _extremes(source: str, lower: bool = False, frames: int = 3) -> Iterator[Feature]:
+def extremes(source: str, lower: bool = False, frames: int = 3) -> Iterator[Feature]:
     """NAME_12 and NAME_123: an extreme over the two, and the three, frames before this one."""
     name, extreme = (f"low_{source}", "lowest") if lower else (f"high_{source}", "highest")
     what = f"The {extreme} {source}"
@@ -151,10 +151,10 @@ FEATURES = (
     *_EACH_STEP,
     *_EACH_DECISION,
     *_poses(),
-    *_extremes("leaning"),
-    *_extremes("plunge", lower=True),
-    *_extremes("jolt_short"),
-    *_extremes("weight_now", frames=2),
+    *extremes("leaning"),
+    *extremes("plunge", lower=True),
+    *extremes("jolt_short"),
+    *extremes("weight_now", frames=2),
 )
 
 PREDICTING = (
