@@ -1,22 +1,37 @@
 """A designer's own SVM: the table of features that it learns from, and its way onto the chip."""
 
 import json
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import MinMaxScaler, QuantileTransformer, RobustScaler, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    MaxAbsScaler,
+    MinMaxScaler,
+    Normalizer,
+    QuantileTransformer,
+    RobustScaler,
+    StandardScaler,
+)
 from sklearn.svm import SVC, NuSVC
 
 from fallcore.cli import main
 from fallcore.demo import synthetic_trials
 from fallcore.training.feature_table import columns, feature_table
-from fallcore.training.own_svm.conversion import ChangedDecisionsWarning, Own, to_profile
+from fallcore.training.own_svm.conversion import (
+    ChangedDecisionsWarning,
+    DoubtfulModelWarning,
+    Own,
+    to_profile,
+)
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
 from fallcore_golden.core import svm
@@ -73,8 +88,17 @@ def convert(model, rows, config=CHIP, tolerance=0.02, **how):
         scaled(C=1000, gamma=0.002),
         make_pipeline(RobustScaler(), MinMaxScaler((-1, 1)), NuSVC(nu=0.02)),
         GridSearchCV(scaled(), {"svc__C": [3, 10]}, cv=2),
+        make_pipeline(
+            make_column_transformer(
+                (StandardScaler(), ["tilt (g)", "load (g)"]),
+                (MinMaxScaler(), ["corr_xz"]),
+                remainder="passthrough",
+            ),
+            SVC(C=10),
+        ),
+        scaled(C=10).set_output(transform="pandas"),
     ],
-    ids=["bare", "scaled", "ill-conditioned", "two scalers", "searched"],
+    ids=["bare", "scaled", "ill-conditioned", "two scalers", "searched", "by column", "as tables"],
 )
 def test_the_chip_decides_as_scikit_learn_does(model, rows, falling):
     made = convert(model.fit(rows, falling), rows)
@@ -95,6 +119,7 @@ def test_a_large_model_is_reduced_and_holds_on_another_person(rows, falling):
     assert (decisions(made.profile, other) != model.predict(other)).mean() < 0.005
 
 
+@pytest.mark.filterwarnings("ignore:.*(synthetic|positive=)")
 def test_many_changed_decisions_are_refused_or_warned_of(rows):
     noise = np.random.default_rng(0).random(len(rows)) < 0.4
     model, small = scaled(C=100, gamma=5).fit(rows, noise), replace(CHIP, max_vectors=4)
@@ -104,6 +129,7 @@ def test_many_changed_decisions_are_refused_or_warned_of(rows):
         convert(model, rows, small, tolerance=1)
 
 
+@pytest.mark.filterwarnings("error")
 def test_classes_columns_and_counts_are_taken_as_they_are_meant(rows, falling):
     wanted = scaled(C=10).fit(rows, falling).predict(rows)
     backwards, counts = rows.iloc[:, ::-1], rows.to_numpy() * ONES
@@ -112,12 +138,17 @@ def test_classes_columns_and_counts_are_taken_as_they_are_meant(rows, falling):
         (rows, rows, np.where(falling, 1, 2), {"positive": 1}),
         (backwards, backwards.to_numpy(), falling, {}),
         (backwards, rows, falling, {}),
+        (backwards.to_numpy(), backwards, falling, {}),
+        (rows.to_numpy(), pd.DataFrame(rows.to_numpy()), falling, {}),
+        (rows.round(4), rows.round(4), falling, {}),
+        (rows, rows, (~falling).astype(int), {"positive": 0}),
         (counts, counts, falling, {"in_counts": True}),
     ]:
         made = convert(scaled(C=10).fit(fitted_on, labels), given, **how)
         assert (decisions(made.profile, rows) != wanted).sum() <= 2
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_confirmer_joins_a_base_profile_and_detects_falls(trials):
     base, config = stimulus.profile(Config()), Config(confirmer="turn_2,upright_0,activity_0")
     frames = feature_table(trials, config, "confirmer", threshold_g2=0.5).query("runs")
@@ -143,6 +174,11 @@ def test_a_confirmer_joins_a_base_profile_and_detects_falls(trials):
         (make_pipeline(PCA(), SVC()), "PCA does more"),
         (make_pipeline(PCA(2), SVC()), "PCA does more"),
         (make_pipeline(QuantileTransformer(n_quantiles=9), SVC()), "QuantileTransformer does"),
+        (
+            make_pipeline(make_column_transformer((StandardScaler(), [0, 1])), SVC()),
+            "ColumnTransformer does more: leave what it drops out",
+        ),
+        (make_pipeline(FunctionTransformer(np.abs), SVC()), "FunctionTransformer does more"),
         (SVC(C=1e-6), "all the rows in one class"),
     ],
 )
@@ -174,6 +210,54 @@ def test_a_mistake_about_classes_or_rows_is_named(table, rows, falling):
         to_profile(CHIP, Own(fitted, rows))
     with pytest.raises(FallcoreError, match=r"Own\(estimator, rows\)"):
         to_profile(CHIP, fitted)
+
+
+def complaint(model, rows, **how):
+    """The refusal, or the first doubt."""
+    with warnings.catch_warnings(), pytest.raises((FallcoreError, DoubtfulModelWarning)) as said:
+        warnings.simplefilter("error", DoubtfulModelWarning)
+        convert(model, rows, **how)
+    return str(said.value)
+
+
+@pytest.mark.parametrize(
+    "scaler", [StandardScaler(), MinMaxScaler(), MaxAbsScaler(), RobustScaler(), Normalizer()]
+)
+def test_a_scaler_outside_the_pipeline_is_noticed(rows, falling, scaler):
+    outside = scaler.fit_transform(rows)
+    model = SVC(C=10).fit(outside, falling)
+    assert "rows look scaled" in complaint(model, outside)
+    assert "rows look scaled" in complaint(model, outside.round(3))
+    assert "scaled" in complaint(model, outside[::3])
+
+
+def test_a_model_of_scaled_rows_is_noticed_when_given_true_ones(rows, falling):
+    model = SVC(C=10).fit(StandardScaler().fit_transform(rows), falling)
+    assert "fitted on scaled rows" in complaint(model, rows)
+    assert "never gives" in complaint(SVC(C=10).fit(rows * 0.37, falling), rows * 0.37)
+
+
+def test_unlabelled_columns_in_another_order_are_noticed(rows, falling):
+    turned = np.roll(rows.to_numpy(), 2, axis=1)
+    model = scaled(C=10).fit(turned, falling)
+    for given in (turned, rows):
+        assert "not in the order load, speed" in complaint(model, given)
+
+
+def test_inverted_labels_are_noticed(rows, falling):
+    model = scaled(C=10).fit(rows, ~falling)
+    with pytest.raises(FallcoreError, match=r"9\d% of the rows falls.*positive="):
+        convert(model, rows)
+    with pytest.warns(DoubtfulModelWarning, match="daily activity"):
+        convert(model, rows, positive=True)
+    balanced = pd.concat([rows[falling], rows[~falling].sample(falling.sum(), random_state=0)])
+    assert "positive=" in complaint(scaled().fit(balanced, ~falling[balanced.index]), balanced)
+
+
+def test_a_model_of_unlabelled_columns_that_finds_no_fall_is_doubted(table, rows):
+    mislabelled = (table["activity_code"] == "jump") & (rows["load (g)"] > 0.5)
+    model = scaled(C=10).fit(rows.to_numpy(), mislabelled)
+    assert "none of the synthetic patient's falls" in complaint(model, rows.to_numpy())
 
 
 @pytest.fixture

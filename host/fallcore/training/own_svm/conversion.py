@@ -6,24 +6,19 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
-from sklearn.pipeline import Pipeline
-from sklearn.svm import SVC, NuSVC
 from threadpoolctl import threadpool_limits
 
 from fallcore_golden.config import MODELS, Config
 from fallcore_golden.core import svm
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.features import offered
-from fallcore_golden.formats import SVS_BITS, SVS_ONE, WORD_MAX, WORD_MIN, Floats, Ints
+from fallcore_golden.formats import SVS_BITS, SVS_ONE, Floats, Ints
 from fallcore_golden.profile import Profile, SvmModel
 
-from ...recordings import Kind
 from ..model import FloatSvm, kernel
+from . import slips
+from .estimator import Own, read
 from .imitation import imitate, made_up_rows
 
-LEAST_ROWS = 20
 A_FEW = 2
 """This many changed decisions pass without a word, as do these shares of all and of positives."""
 QUIET_SHARE, QUIET_POSITIVE_SHARE = 0.002, 0.02
@@ -33,17 +28,8 @@ class ChangedDecisionsWarning(UserWarning):
     """The chip's model decides otherwise than the designer's on more than a few rows."""
 
 
-@dataclass(frozen=True)
-class Own:
-    """A fitted RBF `SVC`, bare or after scalers in a `Pipeline`, and rows of what it takes."""
-
-    estimator: Any
-    rows: ArrayLike
-    """Such as it was fitted on, in the units of `fallcore features`. No labels are needed."""
-    positive: object = None
-    """The class that means a fall; by default `True`, 1 or `"fall"`."""
-    in_counts: bool = False
-    """Does it take the chip's integers, as golden's `Extractor` gives them, instead of units?"""
+class DoubtfulModelWarning(UserWarning):
+    """The chip follows the designer's model, but that seems not to be what the designer meant."""
 
 
 @dataclass(frozen=True)
@@ -86,122 +72,6 @@ class Conversion:
     profile: Profile
     agreement: dict[str, Agreement]
     """For the `predictor`, the `confirmer` or both."""
-
-
-def _steps(estimator: Any) -> tuple[list[Any], Any]:
-    """The scalers, and the classifier after them."""
-    estimator = getattr(estimator, "best_estimator_", estimator)  # of a search
-    if not isinstance(estimator, Pipeline):
-        return [], estimator
-    *scalers, last = (step for _, step in estimator.steps if step not in (None, "passthrough"))
-    more, classifier = _steps(last)
-    return scalers + more, classifier
-
-
-def _check_classifier(svc: Any) -> None:
-    if not isinstance(svc, SVC | NuSVC):
-        raise FallcoreError(f"it must be scikit-learn's SVC or NuSVC, not {type(svc).__name__}")
-    if svc.kernel != "rbf":
-        raise FallcoreError(f"the chip has only the rbf kernel, not {svc.kernel!r}")
-    if not hasattr(svc, "support_vectors_"):
-        raise FallcoreError("it has not been fitted: call its fit method first")
-    if len(svc.classes_) != 2:
-        raise FallcoreError(
-            f"the chip tells two classes apart, not {len(svc.classes_)}: "
-            "label each row as a fall or not"
-        )
-
-
-def _sign(classes: list[Any], positive: object) -> int:
-    """What makes a fall's score positive. scikit-learn's is positive for the later class."""
-    wanted = (1, Kind.FALL) if positive is None else (positive,)
-    found = [index for index, name in enumerate(classes) if name in wanted]
-    if not found or (positive is None and classes == [1, 2]):
-        raise FallcoreError(f"give positive={classes[0]!r} or {classes[1]!r}: which is a fall?")
-    return 1 if found[0] else -1
-
-
-def _columns(labelled: Any, names: tuple[str, ...]) -> list[int]:
-    """For each of the chip's features, its column in a table with these labels."""
-    found = [str(label).partition(" (")[0] for label in labelled]
-    if sorted(found) != sorted(names):
-        raise FallcoreError(
-            f"it takes {', '.join(found)}, and the chip gives it {', '.join(names)}: "
-            "list its features in the Config"
-        )
-    return [found.index(name) for name in names]
-
-
-def _scaling(scalers: list[Any], rows: Floats) -> tuple[Floats, Floats]:
-    """The slope and intercept that the scalers give each column, found by trying them."""
-    width = rows.shape[1]
-    middle, reach = rows.mean(axis=0), np.ptp(rows, axis=0) + 1
-    tried = np.vstack([middle, middle + np.diag(reach), rows])
-    scaled, slopes, intercepts = tried, np.ones(width), np.zeros(width)
-    for scaler in scalers:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "X does not have valid feature names")
-            scaled = np.asarray(scaler.transform(scaled.copy()), float)
-        if scaled.shape == tried.shape:
-            slopes = np.diag(scaled[1 : 1 + width] - scaled[0]) / reach
-            intercepts = scaled[0] - slopes * middle
-        line = tried * slopes + intercepts
-        if (
-            scaled.shape != tried.shape
-            or not slopes.all()
-            or not np.allclose(scaled, line, atol=1e-6)
-        ):
-            raise FallcoreError(
-                "the chip can only multiply each feature by a number and add another, "
-                f"and {type(scaler).__name__} does more"
-            )
-    return slopes, intercepts
-
-
-def _read(own: Own, names: tuple[str, ...]) -> tuple[FloatSvm, Ints]:
-    """The model and the rows in counts, with their columns in the chip's order."""
-    scalers, svc = _steps(own.estimator)
-    _check_classifier(svc)
-    sign, first = _sign(svc.classes_.tolist(), own.positive), (*scalers, svc)[0]
-    if (width := getattr(first, "n_features_in_", len(names))) != len(names):
-        raise FallcoreError(
-            f"it takes {width} features, and the chip gives it {len(names)}: "
-            "list its features in the Config"
-        )
-    try:
-        rows = np.asarray(own.rows, float)
-    except (TypeError, ValueError) as error:
-        raise FallcoreError(f"the rows must hold its features alone: {error}") from error
-    if rows.ndim != 2 or rows.shape[1] != width or len(rows) < LEAST_ROWS:
-        raise FallcoreError(
-            f"give {LEAST_ROWS} or more rows of {width}, not the shape {rows.shape}"
-        )
-    if not np.isfinite(rows).all():
-        raise FallcoreError("the rows have missing or infinite values")
-    order = _columns(getattr(first, "feature_names_in_", names), names)
-    labelled = hasattr(own.rows, "columns") and hasattr(first, "feature_names_in_")
-    rows = rows[:, _columns(getattr(own.rows, "columns", ()), names) if labelled else order]
-    ones = np.array([1 if own.in_counts else offered()[name].one for name in names])
-    counts = np.rint(rows * ones)
-    if (beyond := (counts < WORD_MIN) | (counts > WORD_MAX)).any():
-        row, column = np.argwhere(beyond)[0]
-        raise FallcoreError(
-            f"the chip's {names[column]} never reaches {rows[row, column]:g}: give the rows "
-            "unscaled, in the units of `fallcore features`, or else set in_counts"
-        )
-
-    slopes, intercepts = (part[order] for part in _scaling(scalers, rows[:, np.argsort(order)]))
-    vectors, weights = (
-        part.toarray() if sparse.issparse(part) else part
-        for part in (svc.support_vectors_, svc.dual_coef_)
-    )
-    places = (vectors[:, order] - intercepts) / slopes * ones
-    # exp(−γ·d²) is 2^−(d·√(γ / ln 2))². Only `_gamma` has the number behind "scale" and "auto".
-    gains = np.abs(slopes) / ones * np.sqrt(svc._gamma / np.log(2))
-    centre = (places.min(axis=0) + places.max(axis=0)) / 2
-    bias = sign * float(svc.intercept_[0])
-    model = FloatSvm(centre, gains, (places - centre) * gains, sign * weights[0], bias)
-    return model, counts.astype(np.int64)
 
 
 def _convert(
@@ -257,6 +127,11 @@ def _judge(role: str, agreement: Agreement, tolerance: float) -> None:
         warnings.warn(f"the {role}: {agreement}: {advice}", ChangedDecisionsWarning, stacklevel=3)
 
 
+def _warn_of(role: str, doubts: list[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(f"the {role}: {doubt}", DoubtfulModelWarning, stacklevel=3)
+
+
 def _lent(base: Profile | None, config: Config, role: str) -> SvmModel:
     """The model that the designer did not bring."""
     model = getattr(base, role, None)
@@ -295,7 +170,8 @@ def to_profile(
 
     `base` gives the model that is left out, and the SVS threshold unless `threshold_g2` does. If
     more than a few decisions change there is a `ChangedDecisionsWarning`, and if more than the
-    share `tolerance` do, a `FallcoreError`.
+    share `tolerance` do, a `FallcoreError`. A model that seems to take other features than the
+    chip's, or to call the wrong class a fall, is refused, or gets a `DoubtfulModelWarning`.
     """
     given = dict(zip(MODELS, (predictor, confirmer), strict=True))
     if not any(isinstance(own, Own) for own in given.values()) or not all(
@@ -309,12 +185,15 @@ def to_profile(
         try:
             if own := given[role]:
                 with threadpool_limits(1):  # the result must not vary with the machine's cores
-                    model, rows = _read(own, getattr(config.design, role))
+                    reading = read(own, names := getattr(config.design, role))
+                    _warn_of(role, slips.check_rows(reading, names))
                     rng = np.random.default_rng(seed)
+                    rows = np.rint(reading.rows).astype(np.int64)
                     models[role], agreement[role] = _convert(
-                        model, rows, config, layout.capacity, rng
+                        reading.model, rows, config, layout.capacity, rng
                     )
                 _judge(role, agreement[role], tolerance)
+                _warn_of(role, slips.rehearse(config, role, models[role], reading))
             else:
                 models[role] = _lent(base, config, role)
         except FallcoreError as error:
