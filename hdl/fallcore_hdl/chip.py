@@ -10,8 +10,8 @@ from fallcore_golden.options import NO_OPTIONS, Options
 
 from .core.ports import SAMPLE
 from .core.top import Core
-from .front_ends import i2c
-from .front_ends.sensor import I2cSamples
+from .front_ends import i2c, spi
+from .front_ends.sensor import I2cSamples, SensorSamples, SpiSensorSamples
 from .front_ends.spi_samples import SpiSamples
 from .front_ends.uart import UartSamples
 from .front_ends.watchdog import Watchdog
@@ -24,6 +24,7 @@ SENSOR_PORTS = {
     "i2c": {"i2c": Out(i2c.PINS)},
     "uart": {"uart_rx": In(1, init=1)},
     "spi": {},
+    "spi-sensor": {"sensor": Out(spi.PINS)},
 }
 
 
@@ -72,6 +73,8 @@ class Chip(wiring.Component):
     def _samples(self) -> wiring.Component | None:
         if self.front_end.name == "i2c":
             return I2cSamples(self.config, self.front_end, self.clock_hz)
+        if self.front_end.name == "spi-sensor":
+            return SpiSensorSamples(self.config, self.front_end, self.clock_hz)
         if self.front_end.name == "uart":
             return UartSamples(self.front_end.baud, self.clock_hz)
         return SpiSamples() if self.front_end.name == "spi" else None
@@ -100,8 +103,9 @@ class Chip(wiring.Component):
         wiring.connect(
             m, wiring.flipped(self.sample) if samples is None else samples.o, face.sample
         )
-        if isinstance(samples, I2cSamples):
-            wiring.connect(m, wiring.flipped(self.i2c), samples.pins)
+        if isinstance(samples, SensorSamples):
+            (bus,) = SENSOR_PORTS[self.front_end.name]
+            wiring.connect(m, wiring.flipped(getattr(self, bus)), samples.pins)
             m.d.comb += [samples.retry.eq(watchdog.retry), watchdog.lost.eq(samples.lost)]
             if self.options.sensor_check:
                 m.d.comb += face.sensor.eq(samples.report)

@@ -32,7 +32,7 @@ class Options:
     test_mode: bool = False
     """The TEST register, with which a host's samples take the sensor's place."""
     sensor_check: bool = False
-    """For a chip with an I²C sensor: SENSOR_ID, and the status bits that say what is wrong."""
+    """For a chip that reads a sensor: SENSOR_ID, and the status bits that say what is wrong."""
     chirp: bool = False
     """For a board: its buzzer chirps while the chip is unarmed or the sensor is at fault."""
     bus: str | None = None
@@ -70,8 +70,8 @@ class Options:
 
     def check_front_end(self, name: str) -> None:
         """Refuse what cannot work with this front end."""
-        if self.sensor_check and name != "i2c":
-            raise FallcoreError("the option sensor_check needs the i2c front end")
+        if self.sensor_check and name not in ("i2c", "spi-sensor"):
+            raise FallcoreError("the option sensor_check needs the i2c or spi-sensor front end")
         if self.back_pressure and name != "stream":
             raise FallcoreError(
                 f"--back-pressure needs the sample ports: the {name} front end cannot wait"
