@@ -96,7 +96,8 @@ def flash(now, was):
         now.pins_cs_n, now.pins_sck, now.pins_mosi, now.image_words_valid = 1, 0, levels[0], 0
         yield from pause(math.ceil(PAUSE_S * CLOCK_HZ))
         now.pins_cs_n = 0
-        for now.pins_mosi in levels:
+        for level in levels:
+            now.pins_mosi = level
             yield from bit()
         now.pins_mosi = levels[0]
         yield
@@ -161,7 +162,8 @@ def test_the_rom_gives_each_word():
     script = Script(build.exported(Rom, profile, name="rom"), "rom")
     now, was = script.now, script.was
     now.image_words_payload = ANY
-    for now.image_address in rng.choices(range(len(image)), k=40 * len(image)):
+    for _ in range(40 * len(image)):
+        now.image_address = rng.randrange(len(image))
         now.image_wanted, now.image_words_ready = rng.getrandbits(1), rng.getrandbits(1)
         now.rst = rng.random() < 0.1
         script.hold()

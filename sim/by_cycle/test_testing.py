@@ -10,7 +10,7 @@ from fallcore_golden.options import TEST_PATIENCE_S
 from fallcore_golden.registers import ADDRESS_BITS, HostTest, Register
 from fallcore_hdl.options import testing
 from fallcore_sim import build
-from fallcore_sim.testing.script import Script
+from fallcore_sim.testing.script import Script, pause
 
 pytestmark = pytest.mark.usefixtures("compiler")
 CLOCK_HZ = 3
@@ -49,9 +49,11 @@ def host(now, rng):
     now.bus_space = now.occupied = now.rst = 0
     for wait in range(PATIENCE - 3, PATIENCE + 4):  # a write just as the patience runs out
         for then in [(Register.SAMPLE_Z, 0), *((Register.TEST, bits) for bits in range(4))]:
-            for now.bus_address, now.bus_write_data in [(Register.TEST, HostTest.START.mask), then]:
-                for now.bus_write in [1] + [0] * wait:
-                    yield
+            for register, word in [(Register.TEST, HostTest.START.mask), then]:
+                now.bus_address, now.bus_write_data, now.bus_write = register, word, 1
+                yield
+                now.bus_write = 0
+                yield from pause(wait)
 
 
 @cache

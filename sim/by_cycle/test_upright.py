@@ -43,12 +43,13 @@ def written():
             script.hold()
             now.rst, now.got_up, golden, number = 0, 0, Upright(SMALL), 0
             continue
-        for now.i_valid in [0] * rng.randrange(3) + [1]:
+        for _ in range(rng.randrange(3)):  # between samples, the payload is noise
             now.i_payload = rng.getrandbits(48)
-            if now.i_valid:
-                now.i_payload = now.i_payload & ~(0xFFFF << 16) | y % 65536 << 16
-                now.fall = rng.random() < 0.02
             script.hold()
+        x, z = rng.getrandbits(16), rng.getrandbits(16)
+        now.i_valid, now.i_payload = 1, z << 32 | y % 65536 << 16 | x
+        now.fall = rng.random() < 0.02
+        script.hold()
         (got_up,) = golden.feed([[0, y, 0]], [number] * now.fall)
         now.got_up, now.fall, now.i_valid, number = int(got_up), 0, 0, number + 1
     return script
