@@ -52,7 +52,7 @@ def bus_address(space: Space, address: int = 0) -> int:
 class Status(Bits):
     """The STATUS register: how things stand now."""
 
-    ARMED = 0, "A profile is live. Without one the chip raises no alarm."
+    ARMED = 0, "A profile is live. Without one the chip raises no alarm. The pin is low in a test."
     FALL_RISK = 1, "The `fall_risk` pin."
     FALL = 2, "The `fall` pin."
     ALARM = 3, "The `alarm` pin."
@@ -65,8 +65,12 @@ class Status(Bits):
     BOOTING = 10, "The chip is loading its own profile, or waits to see if a host's goes live."
     BOOT_FAILED = 11, "The flash is blank or damaged, or its profile is for another chip."
     TESTING = 12, "The samples are a host's, and no fall or record is real."
-    SENSOR_ABSENT = 13, "Nothing answers at the sensor's I²C address: check the wires."
-    SENSOR_WRONG = 14, "What answers there is not the sensor that the chip was generated for."
+    SENSOR_ABSENT = 13, "The sensor does not answer: check the wires."
+    SENSOR_WRONG = 14, "What answers is not the sensor that the chip was generated for."
+    LOCKED = (
+        15,
+        "The serial bridge may only read and acknowledge, until a long press of the button.",
+    )
 
 
 CORE_STATUS = tuple(bit for bit in Status if bit <= Status.STORE_FULL)
@@ -107,9 +111,11 @@ class Option(Bits):
     BRIDGE = 2, "The registers can be reached over a serial link."
     UPRIGHT = 3, "Gives the status bit UPRIGHT."
     TEST_MODE = 4, "Gives TEST and TESTING."
-    SENSOR_CHECK = 5, "It has an I²C sensor. Gives SENSOR_ABSENT, SENSOR_WRONG and SENSOR_ID."
+    SENSOR_CHECK = 5, "It reads a sensor itself. Gives SENSOR_ABSENT, SENSOR_WRONG and SENSOR_ID."
     BUS = 6, "A standard bus stands in place of SPI."
     BACK_PRESSURE = 7, "A sample waits on its port for room in the queue, and sets no OVERRUN."
+    BRIDGE_LOCK = 8, "The serial bridge has a lock. Gives LOCKED and REFUSED."
+    GRAVITY = 9, "Gives GRAVITY_X, GRAVITY_Y, GRAVITY_Z, WORN and AXES."
 
 
 class HostTest(Bits):
@@ -117,6 +123,13 @@ class HostTest(Bits):
 
     START = 0, "Reset, and take samples from the host. Refused while a real fall is on the chip."
     END = 1, "If a test is on: reset, and go back to the sensor."
+
+
+class Worn(Bits):
+    """The WORN register. Neither bit is set until the wearer has walked for long enough to tell."""
+
+    RIGHTLY = 0, "The wearer last walked for long with gravity along y."
+    WRONGLY = 1, "The wearer last walked for long with gravity off y, so falls would be missed."
 
 
 DEFAULT_IRQ_MASK = sum(
@@ -171,8 +184,14 @@ class Register(enum.IntEnum):
     SAMPLE_Y = 21, "w", "y of that sample."
     SAMPLE_Z = 22, "w", "z of that sample. This write delivers it."
     OPTIONS = 23, "r", "The option bits. Zero on a bare core."
-    SENSOR_ID = 24, "r", "What the I²C sensor last answered when asked who it is."
+    SENSOR_ID = 24, "r", "What the sensor last answered when asked who it is."
     TEST = 25, "w", "The test bits. Any write, like any sample, keeps a test on for 30 s more."
+    REFUSED = 26, "r", "Words that the serial bridge did not write, because it was locked."
+    GRAVITY_X = 27, "r", "x of gravity over the last few seconds: signed, 4096 counts per g."
+    GRAVITY_Y = 28, "r", "y of gravity. It is 4096 on a standing wearer."
+    GRAVITY_Z = 29, "r", "z of gravity."
+    WORN = 30, "r", "The bits that say how the sensor is worn."
+    AXES = 31, "r", "`--axes` in three hex digits: 1, 2, 3 for x, y, z, plus 8 if it is reversed."
 
 
 BIT_FIELDS: dict[Register, type[Bits]] = {
@@ -181,4 +200,5 @@ BIT_FIELDS: dict[Register, type[Bits]] = {
     Register.CONTROL: Control,
     Register.OPTIONS: Option,
     Register.TEST: HostTest,
+    Register.WORN: Worn,
 }

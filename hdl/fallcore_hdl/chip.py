@@ -15,10 +15,10 @@ from .front_ends.sensor import I2cSamples, SensorSamples, SpiSensorSamples
 from .front_ends.spi_samples import SpiSamples
 from .front_ends.uart import UartSamples
 from .front_ends.watchdog import Watchdog
-from .options.extras import Extras, option_ports, pass_through
+from .options.extras import TAKEN_OVER, Extras, option_ports, pass_through
 
 OUTPUTS = ("armed", "fall_risk", "fall", "alarm", "irq")
-"""The core's pins that pass straight through."""
+"""The core's pins. They pass straight through, unless the extras have taken one over."""
 SENSOR_PORTS = {
     "stream": {"sample": In(stream.Signature(SAMPLE))},
     "i2c": {"i2c": Out(i2c.PINS)},
@@ -34,14 +34,23 @@ class Chip(wiring.Component):
     `clock_hz` is the rate of the `sync` domain, by default the front end's `default_clock_hz`, or
     the next that suits a bridge. A clock or sample rate that cannot work is refused.
 
-    Ports
-    -----
-    sample, i2c or uart_rx: the front end's. `sample` must be synchronous.
-    cancel: the button, debounced. It is synchronised here.
-    spi: to the host, unless `options` put a standard bus in its place.
-    flash, bridge: with those `options`.
-    armed, fall_risk, fall, alarm, irq: the core's.
-    sensor_fault: the watchdog's verdict.
+    Members
+    -------
+    sample, i2c, sensor or uart_rx
+        The front end's pins. `sample` must be synchronous, and `sensor` is an SPI sensor's bus
+        with its data-ready pin.
+    cancel
+        The wearer's button, debounced and high while pressed. It is synchronised here.
+    spi
+        The host's pins, unless `options` put a standard bus in their place.
+    flash, bridge
+        The pins of those `options`.
+    armed
+        A profile is live, and no test is on.
+    fall_risk, fall, alarm, irq
+        As on the core.
+    sensor_fault
+        The watchdog's verdict: the sensor is silent, stuck or unplugged.
     """
 
     def __init__(
@@ -57,7 +66,9 @@ class Chip(wiring.Component):
         self.clock_hz = clock_hz
         self.front_end.check(config, clock_hz)
         options.check_front_end(self.front_end.name)
-        self.extras = Extras(config, options, clock_hz) if options.present else None
+        self.extras = (
+            Extras(config, options, clock_hz, self.front_end.axes) if options.present else None
+        )
         super().__init__(
             {
                 **SENSOR_PORTS[self.front_end.name],
@@ -118,6 +129,7 @@ class Chip(wiring.Component):
             watchdog.i.payload.eq(face.sample.payload),
             face.sensor_fault.eq(watchdog.fault),
             self.sensor_fault.eq(watchdog.fault),
-            *(getattr(self, name).eq(getattr(core, name)) for name in OUTPUTS),
         ]
+        for name in OUTPUTS:
+            pass_through(m, self, face if name in TAKEN_OVER else core, name)
         return m

@@ -41,6 +41,10 @@ class Options:
     """That bus's clock, for the timing constraints alone: the logic works at any."""
     back_pressure: bool = False
     """The source of samples holds each until `ready`, so one that must wait is no OVERRUN."""
+    bridge_lock: bool = False
+    """The bridge may only read and acknowledge, but for a minute after a long press."""
+    gravity: bool = False
+    """The registers that say which way gravity points, and whether the sensor is worn wrongly."""
 
     @property
     def boots(self) -> bool:
@@ -59,6 +63,8 @@ class Options:
             Option.SENSOR_CHECK: self.sensor_check,
             Option.BUS: self.bus is not None,
             Option.BACK_PRESSURE: self.back_pressure,
+            Option.BRIDGE_LOCK: self.bridge_lock,
+            Option.GRAVITY: self.gravity,
         }
         return frozenset(option for option, wanted in chosen.items() if wanted)
 
@@ -92,6 +98,8 @@ class Options:
             )
         if self.bus_clock_hz <= 0:
             raise FallcoreError(f"--bus-clock must be above 0 Hz, not {self.bus_clock_hz}")
+        if self.bridge_lock and self.bridge_baud is None:
+            raise FallcoreError("--bridge-lock needs --bridge")
         if self.bridge_baud is not None:
             uart.divisor(self.bridge_baud, clock_hz, "--bridge")
 

@@ -8,6 +8,7 @@ from fallcore_golden import timing
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.options import NO_OPTIONS, Options
+from fallcore_golden.options.gravity import encode_axes
 from fallcore_golden.registers import Register, Space, Status
 
 from ..buses.adapters import BusTarget, find_adapter
@@ -20,11 +21,15 @@ from ..front_ends.spi_samples import SpiSamples
 from . import bridge
 from .boot import Boot, Rom
 from .flash import Flash
+from .gravity import Gravity
+from .lock import Lock
 from .testing import Testing
 from .upright import Upright
 
-TAKEN_OVER = ("sample", "sensor_fault")
+TAKEN_OVER = ("sample", "sensor_fault", "armed")
 """The ports of a bare core that `Extras` has in its place, besides SPI."""
+Added = dict[Register, Value | int]
+"""What the options add to a read of each register."""
 
 
 def option_ports(options: Options) -> dict[str, wiring.Member]:
@@ -41,26 +46,42 @@ class Extras(wiring.Component):
     """All that lies between the pins and a `Core(..., inner=True)`. `attach` joins the two.
 
     The registers and status bits of the options are added to what the core gives to a read, so a
-    core without them has no logic for them.
+    core without them has no logic for them. `axes` is the front end's, for the AXES register.
 
-    Ports
-    -----
-    spi, sample, sensor_fault: as on a bare core.
-    flash, bridge: with those options.
-    wb, apb or axi, and bus_irq: with a standard bus, in place of `spi`.
-    sensor: with `sensor_check`, what an I²C front end found on its bus.
-    inner, host_sample, irq: from the core.
-    core_sample, core_sensor_fault, restart: to the core. `restart` resets it.
+    Members
+    -------
+    sample, sensor_fault, spi
+        As on a bare core.
+    armed
+        As on a bare core, but low during a test.
+    flash, bridge
+        The pins of those options.
+    wb, apb or axi, and bus_irq
+        With a standard bus, its pins and its interrupt, in place of `spi`.
+    sensor
+        With `sensor_check`, what the front end found when it asked the sensor who it is.
+    button
+        With `bridge_lock`, the core's `cancel`.
+    inner, host_sample, irq
+        From the core's ports of the same names. Only a standard bus needs `irq`.
+    core_sample, core_sensor_fault
+        To the core's `sample` and `sensor_fault`: the sensor's, or during a test the host's.
+    restart
+        Resets the core as a test starts and as it ends.
     """
 
-    def __init__(self, config: Config, options: Options, clock_hz: int) -> None:
+    def __init__(
+        self, config: Config, options: Options, clock_hz: int, axes: str = "x,y,z"
+    ) -> None:
         options.check(config, clock_hz)
-        self.config, self.options, self.clock_hz = config, options, clock_hz
+        self.config, self.options, self.clock_hz, self.axes = config, options, clock_hz, axes
         super().__init__(
             {
                 "sample": In(stream.Signature(SAMPLE)),
                 "sensor_fault": In(1),
+                "armed": Out(1),
                 **option_ports(options),
+                **({"button": In(1)} if options.bridge_lock else {}),
                 **({"sensor": In(SENSOR_REPORT)} if options.sensor_check else {}),
                 "inner": Out(INNER),
                 "host_sample": In(stream.Signature(HOST_SAMPLE, always_ready=True)),
@@ -81,6 +102,8 @@ class Extras(wiring.Component):
         m.d.comb += core.sensor_fault.eq(self.core_sensor_fault)
         if self.options.bus:
             m.d.comb += self.irq.eq(core.irq)
+        if self.options.bridge_lock:
+            m.d.comb += self.button.eq(core.cancel)
 
     def _restarted(self, block: wiring.Component) -> wiring.Component:
         """`block`, reset with the core at each end of a test. The links to the host carry on."""
@@ -89,11 +112,13 @@ class Extras(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         status = Signal(layout(Status), name="added_status")
+        added: Added = {
+            Register.STATUS: status.as_value(),
+            Register.OPTIONS: sum(option.mask for option in self.options.present),
+        }
         guests = []
         if self.options.bridge_baud:
-            m.submodules.bridge = link = bridge.Bridge(self.options.bridge_baud, self.clock_hz)
-            wiring.connect(m, wiring.flipped(self.bridge), link.pins)
-            guests.append(link.bus)
+            guests.append(self._bridge(m, self.options.bridge_baud, status, added))
         if self.options.bus:
             m.submodules.bus_target = target = BusTarget(self.options.bus)
             wiring.connect(m, wiring.flipped(getattr(self, target.adapter.PREFIX)), target.pins)
@@ -101,10 +126,12 @@ class Extras(wiring.Component):
             guests.append(target.guest)
         if self.options.boots:
             guests.append(self._boot(m, status).bus)
-        self._read_back(m, self._share_bus(m, guests), status)
+        bus = self._share_bus(m, guests)
 
         wiring.connect(m, wiring.flipped(self.sample), wiring.flipped(self.core_sample))
         m.d.comb += self.core_sensor_fault.eq(self.sensor_fault)
+        # A chip that is being tested ignores its sensor, so it guards nobody.
+        m.d.comb += self.armed.eq(self.inner.status.armed & ~status.testing)
         if self.options.back_pressure:
             # The core takes any sample that is offered to a full queue as lost, so it sees none.
             m.d.comb += self.core_sample.valid.eq(self.sample.valid & self.core_sample.ready)
@@ -115,7 +142,42 @@ class Extras(wiring.Component):
             m.submodules.upright = self._restarted(upright)
             wiring.connect(m, wiring.flipped(self.inner).started, upright.i)
             m.d.comb += [upright.fall.eq(self.inner.events.fall), status.upright.eq(upright.got_up)]
+        if self.options.gravity:
+            self._gravity(m, added)
+        if self.options.sensor_check:
+            added[Register.SENSOR_ID] = self.sensor.identity
+            m.d.comb += status.sensor_absent.eq(self.sensor.absent)
+            m.d.comb += status.sensor_wrong.eq(self.sensor.wrong)
+        self._read_back(m, bus, added)
         return m
+
+    def _bridge(self, m: Module, baud: int, status: Signal, added: Added) -> wiring.PureInterface:
+        """Returns the bridge's accesses to the bus: with a lock, those that it lets through."""
+        m.submodules.bridge = link = bridge.Bridge(baud, self.clock_hz)
+        wiring.connect(m, wiring.flipped(self.bridge), link.pins)
+        if not self.options.bridge_lock:
+            return link.bus
+        m.submodules.lock = lock = Lock(self.clock_hz)
+        wiring.connect(m, link.bus, lock.i)
+        m.d.comb += [
+            lock.button.eq(self.button),
+            lock.fall.eq(self.inner.events.fall),
+            status.locked.eq(lock.locked),
+        ]
+        added[Register.REFUSED] = lock.refused
+        return lock.o
+
+    def _gravity(self, m: Module, added: Added) -> None:
+        gravity = Gravity(self.config)
+        m.submodules.gravity = self._restarted(gravity)
+        wiring.connect(m, wiring.flipped(self.inner).started, gravity.i)
+        added |= {
+            Register.GRAVITY_X: gravity.counts.x,
+            Register.GRAVITY_Y: gravity.counts.y,
+            Register.GRAVITY_Z: gravity.counts.z,
+            Register.WORN: gravity.worn.as_value(),
+            Register.AXES: encode_axes(self.axes),
+        }
 
     def _boot(self, m: Module, status: Signal) -> Boot:
         options, bus, events = self.options, self.inner.bus, self.inner.events
@@ -162,15 +224,8 @@ class Extras(wiring.Component):
         ]
         return bus
 
-    def _read_back(self, m: Module, bus: wiring.PureInterface, status: Signal) -> None:
-        added: dict[Register, Value | int] = {
-            Register.STATUS: status.as_value(),
-            Register.OPTIONS: sum(option.mask for option in self.options.present),
-        }
-        if self.options.sensor_check:
-            added[Register.SENSOR_ID] = self.sensor.identity
-            m.d.comb += status.sensor_absent.eq(self.sensor.absent)
-            m.d.comb += status.sensor_wrong.eq(self.sensor.wrong)
+    def _read_back(self, m: Module, bus: wiring.PureInterface, added: Added) -> None:
+        """The core reads as zero wherever an option has something to say, so an OR joins them."""
         word = Signal.like(bus.read_data, name="added_word")
         with m.If(bus.space == Space.REGISTERS), m.Switch(bus.address):
             for register, value in added.items():
@@ -249,7 +304,9 @@ def core_with(
     that suits the bridge.
     """
     if options.sensor_check:
-        raise FallcoreError("the option sensor_check needs a chip with the i2c front end")
+        raise FallcoreError(
+            "the option sensor_check needs a chip with the i2c or spi-sensor front end"
+        )
     if not options.present:
         return Core(config, trace=trace)
     clock_hz = clock_hz or options.clock_from(timing.default_clock_hz(config))

@@ -14,6 +14,7 @@ from ._numbers import frequency, number
 STARTER = "starter"
 _SWITCHES = {
     "upright": "tell whether the wearer has got up since a fall",
+    "gravity": "tell which way gravity points, and whether the sensor is worn wrongly",
     "test_mode": "let a host play recordings in the sensor's place",
     "chirp": "a board chirps while it is unarmed or its sensor is at fault",
 }
@@ -37,9 +38,15 @@ def add_extra_options(parser: argparse.ArgumentParser) -> None:
         metavar="BAUD",
         help="reach the registers over a serial port too; default: %(const)s baud",
     )
+    add(
+        "--bridge-lock",
+        action="store_true",
+        help="for a radio: the bridge only reads and acknowledges, until a long press",
+    )
     for name, meaning in _SWITCHES.items():
         flag = f"--{name.replace('_', '-')}"
-        add(flag, action=argparse.BooleanOptionalAction, help=f"{meaning}; default: on a board")
+        usual = "on a board, or with --sensor" if name == "gravity" else "on a board"
+        add(flag, action=argparse.BooleanOptionalAction, help=f"{meaning}; default: {usual}")
 
 
 def options_from(args: argparse.Namespace, board: Board | None, profile: Profile | None) -> Options:
@@ -49,7 +56,11 @@ def options_from(args: argparse.Namespace, board: Board | None, profile: Profile
         raise FallcoreError("--chirp needs --board, which has the buzzer")
     if args.bus_clock is not None and not args.bus:
         raise FallcoreError("--bus-clock needs --bus")
-    given = {name: getattr(args, name) for name in (*_SWITCHES, "bus", "back_pressure")}
+    given = {
+        name: getattr(args, name) for name in (*_SWITCHES, "bus", "back_pressure", "bridge_lock")
+    }
+    if args.gravity is None and args.sensor:
+        given["gravity"] = True
     given["bus_clock_hz"] = args.bus_clock
     chosen = {name: value for name, value in given.items() if value is not None}
     options = replace(DEFAULT_OPTIONS if board else NO_OPTIONS, bridge_baud=args.bridge, **chosen)

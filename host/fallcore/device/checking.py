@@ -64,6 +64,7 @@ def _testing(chip: Chip, profile: Profile) -> Iterator[Snapshot]:
         before.check_fits(profile)
         if Option.TEST_MODE not in driver.options():
             raise FallcoreError("this chip has no test mode: generate it with --test-mode")
+        driver.check_unlocked(before, "run a test")
     if Status.TESTING not in before.status and (collector.ledger.seen or before[Register.FALLS]):
         collector.drain()
     with chip.transport.session():
@@ -133,7 +134,9 @@ class _Player:
 
     def _snapshot(self) -> Snapshot:
         """One is taken before each alarm's sample, so no fall is raised outside the test."""
-        if Status.TESTING not in (now := self.driver.snapshot()).status:
+        now = self.driver.snapshot()
+        self.driver.check_unlocked(now, "go on with the test")
+        if Status.TESTING not in now.status:
             raise DeviceError(
                 f"the chip left the test: it was reset, or got no sample for {TEST_PATIENCE_S} s "
                 "(a slow upload needs a higher --spi-hz)"

@@ -2,16 +2,32 @@
 
 import time
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from fallcore_golden import protocol
 from fallcore_golden.controller import CHUNK_WORDS, Controller
 from fallcore_golden.crc import record_crc
 from fallcore_golden.errors import FallcoreError
+from fallcore_golden.formats import ONE
 from fallcore_golden.options import TEST_PATIENCE_S
+from fallcore_golden.options.gravity import decode_axes
+from fallcore_golden.options.lock import LONG_PRESS_S, OPEN_S, allowed_when_locked
 from fallcore_golden.profile import Profile
-from fallcore_golden.registers import CHIP_ID, MAP_VERSION, Flag, Option, Register, Space, Status
+from fallcore_golden.registers import (
+    CHIP_ID,
+    MAP_VERSION,
+    Flag,
+    Option,
+    Register,
+    Space,
+    Status,
+    Worn,
+)
 
 from .transport import DeviceError, Transport
+from .wearing import Wearing
 
 ATTEMPTS = 5
 READS = 24
@@ -20,10 +36,17 @@ SHIFT_GUARD = 1
 """Written to STATUS, which ignores it, so that a shifted write to FLAGS fails its check."""
 TIME_SLACK = 255
 """Samples that may pass between two reads that still count as agreeing."""
+GRAVITY_SLACK = ONE // 4
+"""Counts by which gravity may move between two reads that still count as agreeing."""
+HOW_TO_UNLOCK = f"hold the chip's button for {LONG_PRESS_S} s, which opens it for {OPEN_S} s"
 
 
 class UnderTest(FallcoreError):
     """The chip is in its test mode."""
+
+
+class Locked(FallcoreError):
+    """The chip's serial bridge is locked, and refuses what was asked. The chip is still there."""
 
 
 @dataclass(frozen=True)
@@ -143,9 +166,54 @@ class Driver:
         """What was added to the core. No snapshot holds it, for that would delay every alert."""
         return Option.decode(self.read(Register.OPTIONS))
 
+    def locked(self, now: Snapshot) -> bool:
+        """Whether a lock stands between this host and the chip. SPI is never locked."""
+        return self.transport.over_bridge and Status.LOCKED in now.status
+
+    def check_unlocked(self, now: Snapshot, action: str) -> None:
+        """Raise `Locked` if so. `action` is what the lock would refuse, as in `run a test`."""
+        if self.locked(now):
+            raise Locked(f"the serial bridge is locked, so it cannot {action}: {HOW_TO_UNLOCK}")
+
+    def wearing(self) -> Wearing | None:
+        """How the sensor is worn, or None if the chip was generated without `--gravity`."""
+        if not (axes := self.read(Register.AXES)):
+            return None
+        verdict = next(iter(Worn.decode(self.read(Register.WORN))), None)
+        return Wearing(self._gravity_g(), decode_axes(axes), verdict)
+
+    def _gravity_g(self) -> tuple[float, ...]:
+        earlier = None
+        for _ in range(READS):
+            words = self._read(Register.GRAVITY_X, Register.GRAVITY_Z)
+            counts = np.array(words, np.uint16).view(np.int16).astype(int)
+            if earlier is not None and abs(counts - earlier).max() <= GRAVITY_SLACK:
+                return tuple((counts / ONE).tolist())
+            earlier = counts
+        raise DeviceError("no two reads agree: check the power, the wires and --spi-hz")
+
+    def lock_and_wearing(self, now: Snapshot) -> dict[str, Any]:
+        """What `status` says of the lock and of gravity. Without the option, a value is None."""
+        has_lock, wearing = Option.BRIDGE_LOCK in self.options(), self.wearing()
+        verdict = wearing.verdict if wearing else None
+        return {
+            "bridge_locked": Status.LOCKED in now.status if has_lock else None,
+            "refused_writes": self.read(Register.REFUSED) if has_lock else None,
+            "gravity_g": list(wearing.gravity_g) if wearing else None,
+            "pointing_up": wearing and wearing.up,
+            "axes": wearing and wearing.axes,
+            "upright_axes": wearing and wearing.upright_axes,
+            "worn_wrongly": None if verdict is None else verdict is Worn.WRONGLY,
+        }
+
     def write(self, register: Register, value: int) -> None:
-        """Write a register, unchecked."""
+        """Write a register. Nothing is read back, but a locked bridge's refusal is raised."""
+        if not self.transport.over_bridge or allowed_when_locked(Space.REGISTERS, register, value):
+            self._plain.write(register, value)
+            return
+        self.check_unlocked(self.snapshot(), f"write {register.name}")
         self._plain.write(register, value)
+        self.check_unlocked(self.snapshot(), f"write {register.name}")  # the minute may have ended
 
     def clear(self, *flags: Flag) -> None:
         """Clear these flags and no other, even if SCK has a stray pulse. See `SHIFT_GUARD`."""
@@ -161,8 +229,13 @@ class Driver:
                 return
 
     def load(self, profile: Profile) -> int:
-        """Check the fingerprint, upload and verify. Returns the number of uploads that it took."""
-        self.snapshot().check_fits(profile)
+        """Check the fingerprint, upload and verify. Returns the number of uploads that it took.
+
+        Raises `Locked` if the bridge is locked, or locks half-way. The chip then keeps what it had.
+        """
+        now = self.snapshot()
+        now.check_fits(profile)
+        self.check_unlocked(now, "change the profile")
         for attempt in range(1, ATTEMPTS + 1):
             self.clear(Flag.PROFILE_LIVE, Flag.UPLOAD_REJECTED)
             self._plain.upload(profile.image())
@@ -174,6 +247,7 @@ class Driver:
             if now.runs(profile) and Flag.PROFILE_LIVE in now.flags:
                 self.clear(Flag.PROFILE_UPSET)
                 return attempt
+            self.check_unlocked(now, "change the profile")
         raise DeviceError(
             f"the chip rejected {ATTEMPTS} uploads and keeps what it had: check the wires and "
             "--spi-hz"

@@ -26,21 +26,29 @@ from .driver import Snapshot
 from .remains import HEAD, Remains
 from .transport import DeviceError, Transport
 
-OPTIONS = Options(upright=True, test_mode=True)
+OPTIONS = Options(upright=True, test_mode=True, gravity=True)
 """As a board has them."""
 SLOW_S = 2
+PRESS_S = 0.1
+"""An ordinary press of the button."""
 
 
-@cache
-def _library(config: Config) -> Path:
-    """The compiled chip. If getting it takes a while, the user is told why."""
+@contextmanager
+def compiling() -> Iterator[None]:
+    """If getting a compiled chip takes a while, tell the user why."""
     message = "compiling the simulated chip: about half a minute, and only once for each design"
     timer = threading.Timer(SLOW_S, note, [message])
     timer.start()
     try:
-        return build.library(config, options=OPTIONS)
+        yield
     finally:
         timer.cancel()
+
+
+@cache
+def _library(config: Config) -> Path:
+    with compiling():
+        return build.library(config, options=OPTIONS)
 
 
 class Simulated(Transport):
@@ -192,12 +200,13 @@ class Simulated(Transport):
             count += len(block)
         return count
 
-    def press(self) -> None:
-        """Press and release the patient's button."""
+    def press(self, seconds: float = PRESS_S) -> None:
+        """Hold the patient's button for so long, and release it."""
         with self.pins() as bench:
-            for level in (True, False):
-                bench.cancel = level
-                bench.run(8)
+            bench.cancel = True
+            bench.run(round(seconds * bench.clock_hz))
+            bench.cancel = False
+            bench.run(8)
 
     def reset(self) -> None:
         """Pulse reset: the profile, the records and the counters are lost."""
