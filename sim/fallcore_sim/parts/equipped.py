@@ -17,6 +17,12 @@ from .stepped import Stepped
 from .uart import SerialPort
 
 
+def offer(design: Stepped, sample: ArrayLike) -> None:
+    """Put x, y and z on a core's sample port. The caller drops `sample_valid` a cycle later."""
+    design["sample_payload"] = int.from_bytes(np.asarray(sample, "<i2").tobytes(), "little")
+    design["sample_valid"] = 1
+
+
 class Equipped:
     """It starts just out of reset. Time passes only inside a call.
 
@@ -47,8 +53,7 @@ class Equipped:
         """Deliver samples on the sensor's ports, as fast as the core is sure to take them."""
         design, slowest = self.design, timing.minimum_clock_hz(self.config)
         for row in as_samples(samples):
-            design["sample_payload"] = int.from_bytes(np.asarray(row, "<i2").tobytes(), "little")
-            design["sample_valid"] = 1
+            offer(design, row)
             design.run(1)
             design["sample_valid"] = 0
             design.run(slowest // self.config.sample_rate_hz)

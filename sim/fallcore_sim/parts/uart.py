@@ -66,6 +66,11 @@ class Listener(Part):
         self._levels: list[int] = []
         design.parts.append(self)
 
+    @property
+    def busy(self) -> bool:
+        """Whether a byte has begun and not ended."""
+        return self._start is not None
+
     def _middle(self, start: int) -> int:
         return start + int((len(self._levels) + 0.5) * self._bit_cycles)
 
