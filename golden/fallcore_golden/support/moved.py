@@ -31,7 +31,9 @@ def forward(old: str) -> Callable[[str], Any]:
     """A module's `__getattr__`, which looks a name up in the new homes of the path `old`."""
 
     def find(name: str) -> Any:
-        if not name.startswith("__"):  # such as `__path__`, which the import system asks for
+        # The import system asks for `__path__`, and for a package's module before it loads that.
+        path = vars(sys.modules[old]).get("__path__") if old in sys.modules else None
+        if not name.startswith("__") and not (path and PathFinder.find_spec(name, path)):
             for home in map(import_module, HOMES[old]):
                 if hasattr(home, name):
                     return getattr(home, name)
