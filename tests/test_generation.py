@@ -293,9 +293,9 @@ def test_a_bitstream_in_one_command_and_none_if_timing_fails(tmp_path, capsys, m
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("--board arty-z7", "must be one of xupv5, icebreaker, arty"),
+        ("--board ulx3s", "did you mean ulx3s-12f or ulx3s-25f"),
         ("--board arty --front-end stream", "no pins for the bare stream"),
-        ("--board arty --build", "--build needs --board icebreaker"),
+        ("--board arty --build", "cannot build the Arty A7 here, as it needs Vivado"),
         ("--board icebreaker --clock 12500000", "12000000 Hz"),
         ("--front-end i2c --set sample_rate_hz=256", "--set sample_rate_hz=250"),
         ("--front-end i2c --clock 65536", "too slow for I²C"),
@@ -308,7 +308,7 @@ def test_a_bitstream_in_one_command_and_none_if_timing_fails(tmp_path, capsys, m
         ("--bus-clock 1MHz", "--bus-clock needs --bus"),
         ("--front-end spi --back-pressure", "the spi front end cannot wait"),
         ("--baud 57600", "--baud needs --front-end uart"),
-        ("--sensor adxl345", "must be one of mpu6050, mpu6050-like, lis3dh or a .py file"),
+        ("--sensor adxl345", "must be one of mpu6050, mpu6050-like, lis3dh, adxl362 or a .py file"),
         ("--sensor lis3dh --front-end uart", "--sensor needs --front-end i2c"),
         ("--sensor lis3dh --i2c-address 0x68", "the LIS3DH is at 0x18 or 0x19"),
         ("--sensor LIS3DH --set sample_rate_hz=250", "--set sample_rate_hz=100"),

@@ -1,44 +1,47 @@
 """The Arty A7 board. The 35T and the 100T have the same pins."""
 
-from .board import Board, Pin
+from amaranth_boards.arty_a7 import ArtyA7_35Platform, ArtyA7_100Platform
 
-_PLACES = {
-    "clk_100mhz": ("E3", "oscillator"),
-    "reset_n": ("C2", "RESET button"),
+from .platforms import CONFIGURATION_FLASH, from_platform, rewired
+
+_WIRING = {
+    "reset_n": ("rst_0", "RESET button"),
     # Jumper JP2 ties that button's wire to the serial port's DTR, which opening the port moves.
-    "reset": ("B8", "BTN3"),
-    "button": ("D9", "BTN0"),
-    "spi_sck": ("D12", "JA pin 4"),
-    "spi_mosi": ("B11", "JA pin 2"),
-    "spi_miso": ("A11", "JA pin 3"),
-    "spi_cs_n": ("G13", "JA pin 1"),
-    "irq": ("D13", "JA pin 7"),
-    "led_armed": ("H5", "LD4"),
-    "led_fall_risk": ("J5", "LD5"),
-    "led_fall": ("T9", "LD6"),
-    "led_alarm": ("T10", "LD7"),
-    "led_sensor_fault": ("G6", "LD0, red"),
-    "piezo": ("D4", "JD pin 1"),
-    "i2c_scl": ("D15", "JB pin 3"),
-    "i2c_sda": ("C15", "JB pin 4"),
-    "uart_rx": ("E15", "JB pin 1"),
-    "uart_tx": ("E16", "JB pin 2"),
-    "serial_rx": ("A9", "USB serial port"),
-    "serial_tx": ("D10", "USB serial port"),
-    "flash_cs_n": ("L13", "configuration flash"),
-    "flash_sck": ("L16", "configuration flash"),
-    "flash_mosi": ("K17", "configuration flash"),
-    "flash_miso": ("K18", "configuration flash"),
-    "flash_wp_n": ("L14", "configuration flash"),
-    "flash_hold_n": ("M14", "configuration flash"),
+    "reset": ("button_3", "BTN3"),
+    "button": ("button_0", "BTN0"),
+    "spi_sck": ("pmod_0:4", "JA pin 4"),
+    "spi_mosi": ("pmod_0:2", "JA pin 2"),
+    "spi_miso": ("pmod_0:3", "JA pin 3"),
+    "spi_cs_n": ("pmod_0:1", "JA pin 1"),
+    "irq": ("pmod_0:7", "JA pin 7"),
+    "led_armed": ("led_0", "LD4"),
+    "led_fall_risk": ("led_1", "LD5"),
+    "led_fall": ("led_2", "LD6"),
+    "led_alarm": ("led_3", "LD7"),
+    "led_sensor_fault": ("rgb_led_0.r", "LD0, red"),
+    "piezo": ("pmod_3:1", "JD pin 1"),
+    "i2c_scl": ("pmod_1:3", "JB pin 3"),
+    "i2c_sda": ("pmod_1:4", "JB pin 4"),
+    "sensor_cs_n": ("pmod_2:1", "JC pin 1"),
+    "sensor_mosi": ("pmod_2:2", "JC pin 2"),
+    "sensor_miso": ("pmod_2:3", "JC pin 3"),
+    "sensor_sck": ("pmod_2:4", "JC pin 4"),
+    "sensor_ready": ("pmod_2:8", "JC pin 8"),
+    "uart_rx": ("pmod_1:1", "JB pin 1"),
+    "uart_tx": ("pmod_1:2", "JB pin 2"),
+    "serial_rx": ("uart_0.rx", "USB serial port"),
+    "serial_tx": ("uart_0.tx", "USB serial port"),
+    **CONFIGURATION_FLASH,
 }
-BOARD = Board(
-    "arty",
-    "Arty A7",
-    "xc7a35ticsg324-1L",
-    oscillator_hz=100_000_000,
-    divider_bits=3,
-    pins={name: Pin(at, "LVCMOS33", where) for name, (at, where) in _PLACES.items()},
-    flash_offset=0x400000,  # the 100T's bitstream is 3.8 MB
-    note="Take jumper JP2 off, or opening the USB serial port pulses the RESET button's wire.",
+BOARD, BOARD_100 = (
+    rewired(
+        from_platform(platform, name, title),
+        _WIRING,
+        flash_offset=0x400000,  # the 100T's bitstream is 3.8 MB
+        note="Take jumper JP2 off, or opening the USB serial port pulses the RESET button's wire.",
+    )
+    for platform, name, title in [
+        (ArtyA7_35Platform, "arty", "Arty A7"),
+        (ArtyA7_100Platform, "arty_a7_100", "Arty A7-100T"),
+    ]
 )

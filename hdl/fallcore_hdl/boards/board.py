@@ -3,24 +3,38 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+from amaranth.build import Platform
 
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.options import NO_OPTIONS, Options
+
+from .parts import FLOWS
+from .ports import (
+    CLOCK,
+    I2C,
+    NEEDS,
+    NEVER_INVERTED,
+    PORTS,
+    SPI,
+    SPI_SENSOR,
+    WANTED,
+    port,
+    serves,
+    uses_of,
+)
 
 DEFAULT_FRONT_END = "spi"
 DEFAULT_OPTIONS = Options(upright=True, test_mode=True, chirp=True)
 """What a board has unless it is told otherwise. None of it takes a pin."""
 LEDS = ("armed", "fall_risk", "fall", "alarm", "sensor_fault")
-
-PARTS = {
-    "icestorm": r"iCE40(?P<device>(?:UP|HX|LP)\dK)-(?P<package>\w+)",
-    "vivado": r"xc7\w+-\w+",
-    "ise": r"(?P<device>(?P<family>xc[56]v|xc6s)\w+)(?P<speed>-\w+)-(?P<package>\w+)",
-}
-"""The flows that build a board, each with the form of its parts' names."""
 ICE40_START_S = 20e-6
 """An iCE40's block RAM reads zero for some microseconds after configuration."""
+CLOCK_TOLERANCE = 0.01
+"""How far a board's divided clock may be from the rate that was asked for."""
+USRMCLK = "USRMCLK"
+"""As the location of `flash_sck` on an ECP5, where only the cell of that name can drive it."""
 
 
 @dataclass(frozen=True)
@@ -35,64 +49,12 @@ class Pin:
     pull_up: bool = False
     inverted: bool = False
     """The board has it the other way up, as an LED that lights when its pin is low."""
-
-
-@dataclass(frozen=True)
-class Port:
-    """What a pin is for, on any board."""
-
-    direction: str
-    use: str
-    pull_up: bool = False
-    only_with: tuple[str, ...] = ()
-    """If any are named, the top level has this port only with such a front end or option."""
-
-
-CLOCK = Port("in", "clock")
-"""The one port whose name starts with `clk`. The rest of its name is the board's to choose."""
-PORTS = {
-    "reset_n": Port("in", "resets the chip, which loses its profile and records"),
-    "reset": Port("in", "takes the place of `reset_n`, active high", only_with=("bridge",)),
-    "button": Port("in", "cancels the alarm"),
-    "spi_sck": Port("in", "host's SCLK"),
-    "spi_mosi": Port("in", "host's MOSI"),
-    "spi_miso": Port("out", "host's MISO"),
-    "spi_cs_n": Port("in", "host's chip select", pull_up=True),
-    "irq": Port("out", "host's interrupt, active high"),
-    "led_armed": Port("out", "a profile is live"),
-    "led_fall_risk": Port("out", "a fall is predicted"),
-    "led_fall": Port("out", "a fall was detected"),
-    "led_alarm": Port("out", "the alarm is on"),
-    "led_sensor_fault": Port("out", "the sensor is at fault"),
-    "piezo": Port("out", "passive piezo buzzer"),
-    "i2c_scl": Port("inout", "sensor's SCL", True, ("i2c",)),
-    "i2c_sda": Port("inout", "sensor's SDA", True, ("i2c",)),
-    "uart_rx": Port("in", "Bluetooth module's TXD", True, ("uart", "bridge")),
-    "uart_tx": Port("out", "Bluetooth module's RXD", only_with=("bridge",)),
-    "serial_rx": Port("in", "from the computer", True, ("uart", "bridge")),
-    "serial_tx": Port("out", "to the computer", only_with=("bridge",)),
-    "flash_cs_n": Port("out", "flash's /CS", only_with=("flash",)),
-    "flash_sck": Port("out", "flash's CLK", only_with=("flash",)),
-    "flash_mosi": Port("out", "flash's DI", only_with=("flash",)),
-    "flash_miso": Port("in", "flash's DO", True, ("flash",)),
-    "flash_wp_n": Port("out", "flash's /WP, held high", only_with=("flash",)),
-    "flash_hold_n": Port("out", "flash's /HOLD, held high", only_with=("flash",)),
-}
-SPI = frozenset({"spi_sck", "spi_mosi", "spi_miso", "spi_cs_n"})
-_NEEDS: dict[str, tuple[frozenset[str], ...]] = {
-    "i2c": (frozenset({"i2c_scl", "i2c_sda"}),),
-    "uart": (frozenset({"uart_rx"}), frozenset({"serial_rx"})),
-    "bridge": (frozenset({"serial_rx", "serial_tx"}), frozenset({"uart_rx", "uart_tx"})),
-    "flash": (frozenset({"flash_cs_n", "flash_sck", "flash_mosi", "flash_miso"}),),
-    "a host": (SPI,),
-    "uart beside the bridge": (frozenset({"uart_rx", "serial_rx", "serial_tx"}),),
-}
-"""For each use, the sets of pins of which a board must have one."""
-
-
-def port(name: str) -> Port:
-    """What the pin of this name is for."""
-    return CLOCK if name.startswith("clk") else PORTS[name]
+    attributes: tuple[tuple[str, str], ...] = ()
+    """Whatever else its platform says of it in the vendor's words, such as a pull-down."""
+    complement: str = ""
+    """For a Xilinx part's differential clock: the location of the negative pin."""
+    fitted: bool = False
+    """It goes to something on the board, such as an LED, and not to a connector."""
 
 
 @dataclass(frozen=True)
@@ -103,36 +65,49 @@ class Board:
     """In the names of its module and its files."""
     title: str
     part: str
-    """As in `iCE40UP5K-SG48`, `xc7a35ticsg324-1L` or `xc5vlx110t-1-ff1136`. It decides the flow."""
+    """It decides the flow, and is written like one of the examples in `parts.FLOWS`."""
     oscillator_hz: int
     divider_bits: int
-    """The chip runs at the oscillator's rate over 2 ** `divider_bits`."""
+    """The chip runs at the oscillator's rate over `prescale` * 2 ** `divider_bits`."""
     pins: Mapping[str, Pin]
     """By the names in `PORTS`, and one whose name starts with `clk`."""
     flash_offset: int = 0
     """The first byte of its flash that the bitstream leaves free, at the start of a block."""
     note: str = ""
     """A line for the head of its constraints, such as how to set a jumper."""
+    prescale: int = 1
+    """`at_clock` sets it, for a division that is no power of two."""
+    places: Mapping[str, Pin] = field(default_factory=dict)
+    """Pins by the names that `with_pins` takes, such as `pmod_0:1` or `led_2`. Here `inverted`
+    means that the pin is active when low."""
+    spare: tuple[str, ...] = ()
+    """The places that are handed out, in this order, to ports that have no pin."""
+    moved: Mapping[str, Pin | None] = field(default_factory=dict)
+    """The user's changes to `pins`, from `with_pins`. None leaves a port out."""
+    platform: type[Platform] | None = None
+    """The Amaranth platform that is to write its constraints, with the board's own settings."""
 
     def __post_init__(self) -> None:
         pins, clocks = self.pins, [name for name in self.pins if re.fullmatch(r"clk_\w+", name)]
         unknown = ", ".join(name for name in pins if name not in (*PORTS, *clocks))
-        places = [pin.location for pin in pins.values()]
         texts = [self.title, self.note, *(pin.where for pin in pins.values())]
-        plain = {*clocks, "spi_miso", "i2c_scl", "i2c_sda"} & set(pins)
+        plain = {*clocks, *NEVER_INVERTED} & set(pins)
+        # No design has both kinds of sensor, so the two may share pins.
+        together = [[pins[n].location for n in pins if n not in one] for one in (I2C, SPI_SENSOR)]
         rules = {
             "a name of lower-case letters, digits and _": re.fullmatch("[a-z0-9_]+", self.name),
-            "an iCE40, 7-series, Virtex-5, Virtex-6 or Spartan-6 part, named as in "
-            "iCE40UP5K-SG48, xc7a35ticsg324-1L or xc5vlx110t-1-ff1136": self.flow,
+            "an iCE40, 7-series, Virtex, Spartan, ECP5, Gowin or Intel part, named as in "
+            + ", ".join(flow.example for flow in FLOWS.values()): self.flow,
             "a whole oscillator_hz": type(self.oscillator_hz) is int and self.oscillator_hz > 0,
             "divider_bits from 0 to 16": self.divider_bits in range(17),
+            "divider_bits to go with its prescale": self.divider_bits or self.prescale == 1,
             "one pin for its clock, with a name such as clk_16mhz": len(clocks) == 1,
             f"other names for {unknown}: choose from {', '.join(PORTS)}": not unknown,
             "each location as text, such as '35' or 'E3'": all(
-                isinstance(place, str) and place.isalnum() for place in places
+                isinstance(pin.location, str) and pin.location.isalnum() for pin in pins.values()
             ),
-            "a location of its own for each pin": len(set(places)) == len(places),
-            "all four SPI pins, or none": len(SPI & set(pins)) in (0, len(SPI)),
+            "a location of its own for each pin": all(len(set(p)) == len(p) for p in together),
+            "all four SPI pins, or none": len(pins.keys() & SPI) in (0, len(SPI)),
             "its clock, MISO and I²C not inverted": not any(pins[name].inverted for name in plain),
             "its title and labels on one line": all(text.isprintable() for text in texts),
         }
@@ -142,13 +117,15 @@ class Board:
 
     @property
     def flow(self) -> str:
-        """Which of `PARTS` builds it."""
-        return next((flow for flow, form in PARTS.items() if re.fullmatch(form, self.part)), "")
+        """Which of `FLOWS` builds it."""
+        return next(
+            (name for name, flow in FLOWS.items() if re.fullmatch(flow.part, self.part)), ""
+        )
 
     @property
     def part_fields(self) -> dict[str, str]:
         """The pieces of the part's name that its flow asks for."""
-        found = re.fullmatch(PARTS[self.flow], self.part)
+        found = re.fullmatch(FLOWS[self.flow].part, self.part)
         return found.groupdict() if found else {}
 
     @property
@@ -157,8 +134,13 @@ class Board:
         return self.part.startswith("iCE40UP")
 
     @property
+    def division(self) -> int:
+        """The oscillator's cycles in one of the chip's."""
+        return self.prescale << self.divider_bits
+
+    @property
     def clock_hz(self) -> int:
-        return self.oscillator_hz >> self.divider_bits
+        return self.oscillator_hz // self.division
 
     @property
     def start_cycles(self) -> int:
@@ -175,33 +157,125 @@ class Board:
         """The name of the Verilog module."""
         return f"fallcore_{self.name}"
 
+    def at_clock(self, clock_hz: int | None) -> "Board":
+        """This board with its oscillator divided to within 1 % of `clock_hz`, if that is given.
+
+        The division is by one or by an even number, so that the clock is high half of the time.
+        """
+        if clock_hz is None or clock_hz == self.clock_hz:
+            return self
+        ratio = self.oscillator_hz / max(clock_hz, 1)
+        board = replace(self, divider_bits=0, prescale=1)
+        if ratio > 1.5:
+            division = 2 * round(ratio / 2)
+            bits = min((division & -division).bit_length() - 1, 16)  # its factors of two
+            board = replace(self, divider_bits=bits, prescale=division >> bits)
+        if abs(board.clock_hz - clock_hz) > CLOCK_TOLERANCE * clock_hz:
+            raise FallcoreError(
+                f"the {self.title} cannot make {clock_hz} Hz from its oscillator: the nearest is "
+                f"{board.clock_hz} Hz, and without --clock it runs the chip at {self.clock_hz} Hz"
+            )
+        return board
+
+    def with_pins(self, moves: Mapping[str, str]) -> "Board":
+        """This board with ports moved, as by `--pin PORT=PLACE`.
+
+        A place is one of `places`, a pin of the package, or `none`. An I/O standard may follow it
+        after a comma.
+        """
+        moved = dict(self.moved)
+        for name, text in moves.items():
+            if name not in PORTS:
+                raise FallcoreError(f"--pin knows no port {name!r}: choose from {', '.join(PORTS)}")
+            place, _, standard = text.partition(",")
+            if not re.fullmatch(r"[\w .-]*", standard, re.A):
+                raise FallcoreError(f"--pin {name}: {standard!r} is no I/O standard")
+            pin = None if place.lower() == "none" else as_port(name, self._place(place))
+            moved[name] = replace(pin, standard=standard) if pin and standard else pin
+        return replace(self, moved=moved)
+
+    def _place(self, text: str) -> Pin:
+        for name, pin in self.places.items():
+            if text.lower() in (name.lower(), pin.location.lower()):
+                return pin
+        # There is no list of a package's pins here, so only the form can be checked: numbers for
+        # pins round the edge, up to the number in the package's name, and rows for a grid of balls.
+        known = self.pins[self.oscillator].location
+        count = re.search(r"\d+", self.part_fields.get("package", ""))
+        if known.isdecimal():
+            fits = text.isdecimal() and 0 < int(text) <= (int(count[0]) if count else math.inf)
+        else:
+            fits = bool(re.fullmatch("[A-Za-z]{1,2}[0-9]{1,3}", text))
+        if fits:
+            return Pin(str(int(text)) if known.isdecimal() else text.upper(), where="package pin")
+        examples = {name.partition(":")[0]: name for name in reversed(self.places) if ":" in name}
+        choices = f", or a connector's, as in {', '.join(sorted(examples.values()))}"
+        raise FallcoreError(
+            f"the {self.title} has no pin {text!r}: give one of the package's, as in {known}"
+            + choices * bool(examples)
+        )
+
     def pins_for(self, front_end: str, options: Options = NO_OPTIONS) -> dict[str, Pin]:
         """The pins that a top level has. A choice that this board has no pins for is refused."""
-        if front_end == "stream":
-            raise FallcoreError(
-                "a board has no pins for the bare stream: choose --front-end i2c, uart or spi"
-            )
-        bridged = options.bridge_baud is not None
-        uses = {
-            front_end: True,
-            "bridge": bridged,
-            "flash": options.flash_offset is not None,
-            "a host": not bridged and (front_end == "spi" or not options.boots),
-            "uart beside the bridge": bridged and front_end == "uart",
-        }
-        for use, choices in _NEEDS.items():
-            if uses.get(use) and not any(names <= set(self.pins) for names in choices):
-                raise FallcoreError(
-                    f"the {self.title} has no pins for {use}: that takes "
-                    + " or ".join(", ".join(sorted(names)) for names in choices)
-                )
-        pins = {
-            name: pin
-            for name, pin in self.pins.items()
-            if not port(name).only_with or any(map(uses.get, port(name).only_with))
-        }
+        uses = uses_of(front_end, options)
+        for name, pin in self.moved.items():
+            if pin and not serves(name, uses):
+                raise FallcoreError(f"--pin {name}: this design has no such port")
+        chosen = {**self.pins, **self.moved}
+        pins = {name: pin for name, pin in chosen.items() if pin and serves(name, uses)}
         if "reset" in pins:
             pins.pop("reset_n", None)
-        if uses["uart beside the bridge"]:
-            pins.pop("uart_tx", None)  # the module carries the samples, and the cable the bridge
+        pins |= self._hand_out(pins, uses)
+        if len(pins.keys() & SPI) not in (0, len(SPI)):
+            raise FallcoreError(f"--pin must leave all of {', '.join(SPI)}, or none of them")
+        if complement := (clock := pins[self.oscillator]).complement:
+            pins[f"{self.oscillator}_n"] = replace(clock, location=complement, complement="")
+        owners: dict[str, str] = {}
+        for name, pin in pins.items():
+            if (other := owners.setdefault(pin.location, name)) != name:
+                raise FallcoreError(
+                    f"{other} and {name} would share pin {pin.location}: move one with --pin, or "
+                    "leave it out with --pin PORT=none"
+                )
         return pins
+
+    def _hand_out(self, pins: Mapping[str, Pin], uses: set[str]) -> dict[str, Pin]:
+        """Spare pins for the ports that have none: first those needed, then those wanted."""
+        taken = {pin.location for pin in pins.values()}
+        free = [self.places[name] for name in self.spare if self.places[name].location not in taken]
+        given: list[str] = []
+
+        def lacking(names: tuple[str, ...]) -> list[str]:
+            return [name for name in names if name not in pins and name not in given]
+
+        def give(names: tuple[str, ...]) -> bool:
+            rest = lacking(names)
+            # A port that the user left out stays out. So does the flash, which is on the board.
+            barred = any(name in self.moved or name.startswith("flash_") for name in rest)
+            if barred or len(given) + len(rest) > len(free):
+                return False
+            given.extend(rest)
+            return True
+
+        for use, choices in NEEDS.items():
+            if use in uses and not any(map(give, sorted(choices, key=lambda c: len(lacking(c))))):
+                raise FallcoreError(
+                    f"the {self.title} has no pins for {use}: that takes "
+                    + " or ".join(", ".join(lacking(names)) for names in choices)
+                    + ", which --pin can place"
+                )
+        for names in WANTED:
+            give(names)
+        return {name: as_port(name, pin) for name, pin in zip(given, free, strict=False)}
+
+
+def as_port(name: str, place: Pin) -> Pin:
+    """One of a board's `places`, as the pin of the port `name`."""
+    if place.fitted:
+        # The board says which level is active, and so does a port's name that ends in `_n`.
+        inverted = place.inverted != name.endswith("_n") and name not in NEVER_INVERTED
+        return replace(place, inverted=inverted)
+    if name in ("button", "reset_n", "reset"):
+        # A button of the user's own goes from the pin to ground, so it is idle when there is none.
+        return replace(place, pull_up=True, inverted=name != "reset_n")
+    return place

@@ -14,13 +14,22 @@ from fallcore_golden.options import Options
 from ..chip import Chip
 from ..options.sounds import Sounds
 from ..primitives.counter import every
-from .board import DEFAULT_FRONT_END, DEFAULT_OPTIONS, LEDS, Board, port
+from .board import DEFAULT_FRONT_END, DEFAULT_OPTIONS, LEDS, USRMCLK, Board
+from .ports import I2C, port
 
 DEBOUNCE_S = 0.01
 
 
 class Debouncer(wiring.Component):
-    """Synchronises `i`, and passes on a level once it has lasted `cycles`."""
+    """Passes on a button's level once it has lasted `cycles`, so that its bounces are lost.
+
+    Members
+    -------
+    i
+        The button. It may change at any time, and is synchronised here.
+    o
+        The last level that was steady. It follows `i` by `cycles` and the synchroniser's two.
+    """
 
     i: In(1)
     o: Out(1)
@@ -41,9 +50,17 @@ class Debouncer(wiring.Component):
 class BoardTop(wiring.Component):
     """A chip with a clock, a power-on reset, LEDs, a buzzer and a button: a port for each pin.
 
-    The open-drain I²C pins and the three-state MISO are ports of the Verilog, and not in the
-    signature. Without `buffered`, for simulation, MISO is a plain output and a divided clock has no
-    Xilinx buffer. The power-on reset needs its registers' initial values.
+    Without `buffered`, which is for simulation, it has none of a vendor's cells, and MISO is a
+    plain output. The power-on reset needs its registers' initial values.
+
+    Members
+    -------
+    clk_*
+        The oscillator. The chip's clock is divided from it here.
+    reset_n, button, spi_*, irq, led_*, piezo, sensor_*, uart_*, serial_*, flash_*
+        One bit each, for those of `ports.PORTS` that the board has a pin for and the design uses.
+        The inputs may change at any time. The open-drain I²C pins and the three-state MISO are
+        ports of the Verilog, but not members.
     """
 
     def __init__(
@@ -60,7 +77,11 @@ class BoardTop(wiring.Component):
         self.front_end.check(config, board.clock_hz)
         options.check(config, board.clock_hz)
         self._pins = board.pins_for(self.front_end.name, options)
-        pads = {"i2c_scl", "i2c_sda", *(["spi_miso"] if buffered else [])}
+        sck = self._pins.get("flash_sck")
+        self._usrmclk = bool(buffered and sck and sck.location == USRMCLK)
+        if self._usrmclk:
+            del self._pins["flash_sck"]
+        pads = {*I2C, *(["spi_miso"] if buffered else [])}
         flows = {"in": In(1), "out": Out(1)}
         super().__init__({n: flows[port(n).direction] for n in self._pins if n not in pads})
 
@@ -92,24 +113,40 @@ class BoardTop(wiring.Component):
         self._serial(m, chip)
         if self.front_end.name == "i2c":
             self._i2c(m, chip)
+        if self.front_end.name == "spi-sensor":
+            self._spi_sensor(m, chip)
         if self.options.flash_offset is not None:
-            flash, high = chip.flash, Const(1, 1)
-            self._drive(m, flash_cs_n=flash.cs_n, flash_sck=flash.sck, flash_mosi=flash.mosi)
-            self._drive(m, flash_wp_n=high, flash_hold_n=high)
-            m.d.comb += flash.miso.eq(self._level("flash_miso", 1))
+            self._flash(m, chip)
         return m
+
+    def _clock(self, m: Module) -> Value:
+        """The chip's clock: the oscillator, or the top bit of a counter that runs from it."""
+        board = self.board
+        clock = getattr(self, board.oscillator)
+        if self.buffered and (negative := f"{board.oscillator}_n") in self._pins:
+            positive, clock = clock, Signal(name="oscillator")
+            m.submodules.clock_pad = Instance(
+                "IBUFDS", i_I=positive, i_IB=getattr(self, negative), o_O=clock
+            )
+        if not board.divider_bits:
+            return clock
+        m.domains.oscillator = ClockDomain(reset_less=True)
+        divider = Signal(board.divider_bits)
+        m.d.comb += ClockSignal("oscillator").eq(clock)
+        if board.prescale == 1:
+            m.d.oscillator += divider.eq(divider + 1)
+        else:
+            prescaler = Signal(range(board.prescale))
+            m.d.oscillator += prescaler.eq(prescaler + 1)
+            with m.If(prescaler == board.prescale - 1):
+                m.d.oscillator += [prescaler.eq(0), divider.eq(divider + 1)]
+        return divider[-1]
 
     def _clock_and_reset(self, m: Module) -> None:
         m.domains.sync = sync = ClockDomain()
-        clock = getattr(self, self.board.oscillator)
-        if self.board.divider_bits:
-            m.domains.oscillator = ClockDomain(reset_less=True)
-            divider = Signal(self.board.divider_bits)
-            m.d.comb += ClockSignal("oscillator").eq(clock)
-            m.d.oscillator += divider.eq(divider + 1)
-            clock = divider[-1]
-        # nextpnr finds a global buffer for a clock by itself.
-        if self.board.divider_bits and self.buffered and self.board.flow != "icestorm":
+        clock = self._clock(m)
+        # nextpnr and Quartus find a global buffer for a clock by themselves.
+        if self.board.divider_bits and self.buffered and self.board.flow in ("vivado", "ise"):
             m.submodules.clock_buffer = Instance("BUFG", i_I=clock, o_O=sync.clk)
         else:
             m.d.comb += sync.clk.eq(clock)
@@ -152,3 +189,21 @@ class BoardTop(wiring.Component):
             m.submodules[f"{line}_pad"] = pad
             m.d.comb += [pad.o.eq(0), pad.oe.eq(getattr(chip.i2c, f"{line}_low"))]
             m.d.comb += getattr(chip.i2c, f"{line}_in").eq(pad.i)
+
+    def _spi_sensor(self, m: Module, chip: Chip) -> None:
+        sensor = chip.sensor
+        self._drive(m, sensor_cs_n=sensor.cs_n, sensor_sck=sensor.sck, sensor_mosi=sensor.mosi)
+        m.d.comb += [
+            sensor.miso.eq(self._level("sensor_miso", 1)),
+            sensor.ready.eq(self._level("sensor_ready", 0)),
+        ]
+
+    def _flash(self, m: Module, chip: Chip) -> None:
+        flash, high = chip.flash, Const(1, 1)
+        self._drive(m, flash_cs_n=flash.cs_n, flash_sck=flash.sck, flash_mosi=flash.mosi)
+        self._drive(m, flash_wp_n=high, flash_hold_n=high)
+        m.d.comb += flash.miso.eq(self._level("flash_miso", 1))
+        if self._usrmclk:
+            m.submodules.flash_clock = Instance(
+                USRMCLK, i_USRMCLKI=flash.sck, i_USRMCLKTS=Const(0, 1)
+            )

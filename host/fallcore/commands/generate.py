@@ -8,13 +8,15 @@ from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.front_ends import FrontEnd
 from fallcore_golden.profile import Profile
+from fallcore_hdl.boards.board import DEFAULT_FRONT_END, Board
+from fallcore_hdl.boards.parts import FLOWS
 
 from ..console import note, print_json
-from ..generation import bitstream
+from ..generation import bitstream, wiring
 from ..generation import folder as generation
 from ..generation.clocks import clock_for, minimum_clock_hz
 from ..generation.contents import Manifest
-from ..generation.declarations import BOARDS, find_board
+from ..generation.declarations import find_board
 from ..starters import starter_for
 from ._config import add_config_options, config_from
 from ._extras import STARTER, add_extra_options, options_from
@@ -24,8 +26,17 @@ from ._numbers import frequency
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="DIR")
-    parser.add_argument("--board", help=f"{', '.join(BOARDS)}, or your own FILE.py")
-    parser.add_argument("--build", action="store_true", help="make an iCE40 board's bitstream")
+    parser.add_argument("--board", help="one that `fallcore boards` lists, or your own FILE.py")
+    parser.add_argument(
+        "--pin",
+        action="append",
+        default=[],
+        metavar="PORT=PLACE",
+        help="move a board's port, as in piezo=pmod_1:4, piezo=B11 or irq=none",
+    )
+    parser.add_argument(
+        "--build", action="store_true", help="make an iCE40, ECP5 or Gowin bitstream"
+    )
     parser.add_argument("--clock", type=frequency, metavar="HZ", help="the core's clock")
 
     add_front_end_options(parser)
@@ -51,14 +62,24 @@ def _profile(name: str | None, config: Config) -> Profile | None:
     )
 
 
+def _board(args: argparse.Namespace) -> Board | None:
+    if not args.board:
+        if args.build or args.pin:
+            raise FallcoreError(f"--{'build' if args.build else 'pin'} needs --board")
+        return None
+    for text in args.pin:
+        if "=" not in text:
+            raise FallcoreError(f"--pin takes PORT=PLACE, not {text!r}")
+    board = find_board(args.board, dict(text.split("=", 1) for text in args.pin))
+    if args.build:
+        bitstream.check_buildable(board)
+    return board.at_clock(args.clock)
+
+
 def run(args: argparse.Namespace) -> None:
     front_end = front_end_from(args)
     config = _config(args, front_end)
-    board = find_board(args.board) if args.board else None
-    if args.build and not (board and board.flow == "icestorm"):
-        raise FallcoreError(
-            "--build needs --board icebreaker, or another iCE40 board; for the rest, run build.sh"
-        )
+    board = _board(args)
     profile = _profile(args.profile, config)
     options = options_from(args, board, profile)
     paths = generation.generate(
@@ -75,6 +96,12 @@ def run(args: argparse.Namespace) -> None:
     summary = "fingerprint {fingerprint}, minimum clock {minimum_clock_hz} Hz"
     if front_end or options.present:
         summary += ", made for {clock_hz} Hz and {sample_rate_hz} samples a second"
+    table = ""
+    if board:
+        wires = wiring.wiring(board, front_end.name if front_end else DEFAULT_FRONT_END, options)
+        result["wiring"], table = [wire._asdict() for wire in wires], wiring.as_text(board, wires)
+        if not (flow := FLOWS[board.flow]).is_open:
+            note(f"build.sh builds it with {flow.tools}; this project has not been run with that")
     if board and args.build:
         note("running Yosys and nextpnr (the first call ever compiles each, for about a minute)")
         built = bitstream.build(args.output, board)
@@ -85,7 +112,7 @@ def run(args: argparse.Namespace) -> None:
     folder = Path(args.output)
     if folder / "fallcore.mk" in paths:
         note(f"{folder / 'Makefile'} is yours and is kept: run `make -f fallcore.mk sim`")
-    if front_end and front_end.name == "i2c":
+    if front_end and front_end.has_sensor:
         note(f"train this chip's profiles with `fallcore train --like {folder / 'config.json'}`")
     if options.flash_offset is not None:
         result["flash_offset"] = options.flash_offset
@@ -94,4 +121,4 @@ def run(args: argparse.Namespace) -> None:
         note(f"write {what} to the flash at {options.flash_offset:#x}")
     if args.json:
         return print_json(result)
-    print(*result["files"], f"{config.preset}: {summary.format(**result)}", sep="\n")
+    print(*result["files"], f"{table}{config.preset}: {summary.format(**result)}", sep="\n")

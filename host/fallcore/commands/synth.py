@@ -11,19 +11,23 @@ from fallcore_sim import stimulus
 
 from ..console import note, print_json
 from ..recordings import open_recording
-from ..synthesis import asic, energy, ice40, stretches, xc5v
+from ..synthesis import asic, energy, fpga, stretches, xc5v
 from ..synthesis.liberty import Library
 from ._config import add_config_options, config_from, whole_number
 from ._reading import add_reading_options, reading_options
 
-_OWNERS = {"front_end": "ice40"} | dict.fromkeys(
-    ("liberty", "netlist", "no_energy", "recording", "profile", "access_pj", "stretches"), "asic"
+_OWNERS = {"front_end": tuple(fpga.TARGETS)} | dict.fromkeys(
+    ("liberty", "netlist", "no_energy", "recording", "profile", "access_pj", "stretches"), ("asic",)
 )
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--target", choices=["xc5v", "ice40", "asic"], required=True)
-    parser.add_argument("--front-end", choices=["i2c", "uart", "spi"], help="ice40; default: i2c")
+    parser.add_argument("--target", choices=["xc5v", *fpga.TARGETS, "asic"], required=True)
+    parser.add_argument(
+        "--front-end",
+        choices=["i2c", "spi-sensor", "uart", "spi"],
+        help="ice40, ecp5 and gowin; default: i2c",
+    )
     add = parser.add_argument_group("asic").add_argument
     add("--liberty", metavar="FILE", help="cells, as .lib or .lib.gz; default: Debian's osu018")
     add("--netlist", metavar="FILE", help="save the gate-level Verilog")
@@ -59,22 +63,24 @@ def _workload(args: argparse.Namespace, config: Config) -> asic.Workload:
 
 
 def run(args: argparse.Namespace) -> None:
-    for option, target in _OWNERS.items():
-        if getattr(args, option) is not None and args.target != target:
-            raise FallcoreError(f"--{option.replace('_', '-')} needs --target {target}")
+    for option, targets in _OWNERS.items():
+        if getattr(args, option) is not None and args.target not in targets:
+            raise FallcoreError(
+                f"--{option.replace('_', '-')} needs --target {' or '.join(targets)}"
+            )
     front_end = args.front_end or "i2c"
     if not args.preset:
         args.like = args.like or args.profile
-    config = config_from(args, front_end if args.target == "ice40" else None)
+    config = config_from(args, front_end if args.target in fpga.TARGETS else None)
     starting = "running Yosys (its first call ever compiles it, for about a minute)"
     if args.target == "asic":
         library = Library(args.liberty)
         workload = None if args.no_energy else _workload(args, config)
         note(starting)
         found = asic.synthesise(config, library, workload, args.netlist)
-    elif args.target == "ice40":
+    elif args.target in fpga.TARGETS:
         note(f"{starting}, then nextpnr")
-        found = ice40.synthesise(config, front_end)
+        found = fpga.synthesise(config, args.target, front_end)
     else:
         note(starting)
         found = xc5v.synthesise(config)

@@ -2,16 +2,18 @@
 
 import re
 import runpy
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeVar
 
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.front_ends import SENSORS
 from fallcore_golden.front_ends.sensor import Sensor
-from fallcore_hdl.boards import arty, icebreaker, xupv5
+from fallcore_hdl.boards import arty, catalogue, icebreaker, xupv5
 from fallcore_hdl.boards.board import Board
 
 BOARDS = {board.name: board for board in (xupv5.BOARD, icebreaker.BOARD, arty.BOARD)}
+"""The boards whose pins are fixed, and whose constraints the repository keeps."""
 
 _Declared = TypeVar("_Declared", Board, Sensor)
 
@@ -32,16 +34,18 @@ def _declared_in(path: str, kind: type[_Declared]) -> _Declared:
     return found
 
 
-def find_board(name: str) -> Board:
-    """By its name, in any case, with or without its model (`arty-a7`), or from `FILE.py`."""
+def find_board(name: str, pins: Mapping[str, str] | None = None) -> Board:
+    """One that `fallcore boards` lists, by its name in any case, or the one in `FILE.py`.
+
+    `pins` moves ports, as `Board.with_pins` does. For a listed board it may also name an
+    oscillator, by a port such as `clk_12mhz`.
+    """
+    moves = dict(pins or {})
     if name.endswith(".py"):
-        return _declared_in(name, Board)
-    found = re.fullmatch(r"(xupv5).*|(icebreaker)|(arty)(?:[-_ ]?a7)?", name.lower())
-    if not found:
-        raise FallcoreError(
-            f"the board must be one of {', '.join(BOARDS)} or a .py file, not {name!r}"
-        )
-    return BOARDS[next(filter(None, found.groups()))]
+        return _declared_in(name, Board).with_pins(moves)
+    clocks = [found for port in moves if (found := re.fullmatch(r"clk_([1-9]\d{0,2})mhz", port))]
+    clock = (moves.pop(clocks[0][0]), int(clocks[0][1]) * 10**6) if clocks else None
+    return catalogue.named(name, clock).with_pins(moves)
 
 
 def find_sensor(name: str) -> Sensor:

@@ -18,7 +18,7 @@ from fallcore_hdl.verilog import settings_of, to_verilog
 
 from ..rendering import render
 from ..starters import starter_for
-from . import board_scripts, board_sources, chip_sources, register_maps, testbench
+from . import board_scripts, board_sources, chip_sources, register_maps, testbench, wiring
 from .chip_sources import sdc  # noqa: F401
 from .clocks import clock_for, minimum_clock_hz
 from .contents import Manifest
@@ -49,10 +49,10 @@ def generate(
     """
     target = find_board(board) if board and isinstance(board, str) else board or None
     if target:
-        front_end = front_end or DEFAULT_FRONT_END
+        target, front_end = target.at_clock(clock_hz), front_end or DEFAULT_FRONT_END
     front = FrontEnd.of(front_end) if front_end else None
     options = options or (DEFAULT_OPTIONS if target else NO_OPTIONS)
-    options = replace(options, sensor_check=bool(front and front.name == "i2c"))
+    options = replace(options, sensor_check=bool(front and front.has_sensor))
     if target and options.bus:
         raise FallcoreError("a board has no pins for --bus: leave out --board")
     if front:
@@ -63,6 +63,7 @@ def generate(
     if target and front:
         top, settings = target.top, board_scripts.flow_settings(target)
         flow = board_sources.sources(config, target, front, options) | board_scripts.scripts(target)
+        flow["wiring.txt"] = wiring.as_text(target, wiring.wiring(target, front.name, options))
     else:
         top, settings = chip_sources.CHIP_TOP if front else "fallcore", {}
         flow = chip_sources.sources(config, front, clock_hz, options)
