@@ -3,8 +3,11 @@
 import argparse
 import importlib
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import NoReturn
 
@@ -57,12 +60,26 @@ def _fail(cause: object, status: int) -> int:
     return status
 
 
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Let SIGTERM end a command as Ctrl-C does: its tools stop, and its scratch folders go."""
+    if threading.current_thread() is not threading.main_thread():
+        yield  # only the main thread may set a handler
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The status is 0, 1 for a mismatch or 2 for a user's mistake."""
     print_anywhere()
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)
-        return args.run(args) or 0
+        with _unwinding_on_sigterm():
+            return args.run(args) or 0
     except MismatchError as error:
         return _fail(error, 1)
     except FallcoreError as error:
