@@ -9,7 +9,7 @@ from typing import Any
 from .errors import FallcoreError
 from .features.plan import Plan, plan
 from .features.registry import KNOWN_BY_NAME, find
-from .formats import STORE_WORDS
+from .formats import MAX_KEPT_FEATURES, STORE_WORDS
 from .presets import DEFAULT_PRESET, PRESETS, Preset
 
 ALLOWED: dict[str, Collection[Any]] = {
@@ -102,6 +102,11 @@ class Config:
             object.__setattr__(self, model, names if own else None)
         if not self.design.predictor:
             raise FallcoreError("the predictor needs at least one feature")
+        if self.design.keeps_decision and len(self.design.confirmer) > MAX_KEPT_FEATURES:
+            raise FallcoreError(
+                f"the confirmer has {len(self.design.confirmer)} features, and the event record of "
+                f"{self.preset} has room for {MAX_KEPT_FEATURES}"
+            )
         if self.image_words > MAX_IMAGE_WORDS:
             raise FallcoreError(
                 f"the profile would take {self.image_words} words and at most {MAX_IMAGE_WORDS} "
