@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from fallcore.cli import main
-from fallcore.generation import folder as generation
+from fallcore.generation import repository
 from fallcore_golden.support import tools
 
 ROOT = Path(__file__).parents[1]
@@ -20,7 +20,7 @@ def blocks(page, language):
 
 
 def test_generated_files_in_the_repository_are_current():
-    for name, text in generation.checked_in().items():
+    for name, text in repository.checked_in().items():
         assert (ROOT / name).read_text() == text, "run `make generated`"
 
 
