@@ -17,6 +17,9 @@ class Starter:
     """The sample rates that it serves. It is fitted at the first."""
     shifts: tuple[float, float]
     """Added to the models' scores. Its sets' falls are easy, so as fitted it is too cautious."""
+    trusted: bool = True
+    """Whether a fit to other people's falls may go on from its confirmer. That of `plus` fits its
+    own sets so closely that, as a starting point, it costs up to seven falls in a hundred."""
 
     def serves(self, config: Config) -> bool:
         """Is this the preset's own chip, at one of the rates?"""
@@ -25,7 +28,7 @@ class Starter:
 
 
 STARTERS = (
-    Starter("plus", STARTER_PROFILE, (256, 250), (1.0, 1.0)),
+    Starter("plus", STARTER_PROFILE, (256, 250), (1.0, 1.0), trusted=False),
     Starter("lean", STARTER_PROFILE.with_name("starter_lean.json"), (100, 250, 256), (0.7, 0.25)),
 )
 

@@ -44,6 +44,8 @@ class Fitted:
     lessons: tuple[Lesson, ...] = ()
     points: Points | None = None
     """In place of `lessons`, for the published design."""
+    trusted: bool = True
+    """See `Starter.trusted`."""
 
     def profile(
         self, operating_point: str = "balanced", shifts: Sequence[float] = (), **provenance: Any
@@ -111,11 +113,11 @@ def fit_population(
     if is_published(config):
         model, points = published.fit(examples, config, seed)
         return Fitted(config, (model,), svs, subjects, points=points)
-    known = None
+    known, trusted = None, True
     if helper:
         svs, subjects = helper.peaks.joined(svs, 1), helper.subjects | subjects
-        known = helper.models, helper.lessons
-    models, lessons = alarms.fit(examples, config, threshold(config, svs), seed, known)
+        known, trusted = (helper.models, helper.lessons), helper.trusted
+    models, lessons = alarms.fit(examples, config, threshold(config, svs), seed, known, trusted)
     return Fitted(config, models, svs, subjects, lessons)
 
 

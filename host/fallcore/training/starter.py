@@ -59,7 +59,9 @@ def population(config: Config = PLUS) -> Fitted:
         models = tuple(load(FloatSvm, f"model{index}") for index in range(2))
         lessons = tuple(load(Lesson, f"lesson{index}") for index in range(2))
         subjects = frozenset(saved["subjects"].tolist())
-        return Fitted(config, models, load(Points, "peaks"), subjects, lessons)
+        return Fitted(
+            config, models, load(Points, "peaks"), subjects, lessons, None, starter.trusted
+        )
 
 
 def helper(

@@ -64,6 +64,8 @@ RECIPES = (
     ),
 )
 """The predictor's, then the confirmer's."""
+ADVICE_WEIGHTS = (0.5, 0.1)
+"""How much the misses and the false alarms of a lesson count, if it only advises."""
 OWN_FALLS = 6
 FULL_FALLS = 2000
 """With fewer varied falls than this, a population takes fewer steps."""
@@ -95,14 +97,22 @@ def fit(
     threshold: int,
     seed: int,
     known: tuple[Models, Lessons] | None = None,
+    trusted: bool = True,
 ) -> tuple[Models, Lessons]:
-    """The models, and a sample of what they learnt from. They go on from those that are `known`."""
+    """The models, and a sample of what they learnt from. They go on from those that are `known`.
+
+    A known confirmer that is not `trusted` only advises, provided that there are new falls: the
+    model starts afresh, and what that one learnt from counts for less.
+    """
     top, rng, models, lessons = highest_gain(config), np.random.default_rng(seed), [], []
     for index, (layout, recipe) in enumerate(zip(config.models, RECIPES, strict=False)):
         lesson = _lesson(examples, config, index, threshold, recipe.prices)
         share = min(max(len(lesson.falls) / FULL_FALLS, 0.3), 1)
         schedule = replace(recipe.schedule, steps=round(share * recipe.schedule.steps))
-        if known:
+        if known and not trusted and index == 1 and len(lesson.falls):
+            lesson = Lesson.joined([lesson, known[1][index].weighted(*ADVICE_WEIGHTS)])
+            model = learner.start(lesson, layout.capacity, top, seed)
+        elif known:
             model, earlier = known[0][index], known[1][index]
             lesson = Lesson.joined([lesson, earlier])
             schedule = replace(schedule, rate=schedule.rate / 2)
