@@ -46,12 +46,16 @@ class Arbiter(wiring.Component):
     guest is never held up for long, even by a chip select that is stuck low. A guest's write takes
     one cycle and its read two.
 
-    Ports
-    -----
-    spi: from the SPI target, with `read_data` held until its next read.
-    guests: the others, in order of priority.
-    queue_full: keeps a guest waiting that writes SAMPLE_Z, so that its sample is not lost.
-    bus: to the core.
+    Members
+    -------
+    spi
+        From the SPI target, with `read_data` held until its next read.
+    guests
+        The others, in order of priority.
+    queue_full
+        Keeps a guest waiting that writes SAMPLE_Z, so that its sample is not lost.
+    bus
+        To the core.
     """
 
     def __init__(self, guests: int) -> None:

@@ -37,14 +37,21 @@ def _carousel(
 class Filters(wiring.Component):
     """Six words leave for each sample: for x, y and z in turn, the median and then it high-passed.
 
-    The first is on `o` a cycle after the sample is on `i`, and the rest follow one a cycle unless
-    `o` stalls. The first sample after reset primes both filters.
+    The median of an axis's last three samples removes lone spikes. The high-pass filter then takes
+    gravity out: it gives the median less a slow average of it, the level, and moves the level on by
+    that difference over 2^`highpass_shift`. One set of logic serves the three axes in turn.
 
-    | Port | |
-    |---|---|
-    | `i` | A sample, in counts. It is taken with its last word |
-    | `o` | The six words, in counts |
-    | `saturated` | A pulse when a word leaves at full scale |
+    The first word is on `o` a cycle after the sample is on `i`, and the rest follow one a cycle
+    unless `o` stalls. The first sample after reset primes both filters.
+
+    Members
+    -------
+    i
+        A sample, in counts. It is taken with its last word.
+    o
+        The six words, in counts.
+    saturated
+        A pulse when a word leaves at full scale.
     """
 
     i: In(stream.Signature(SAMPLE))
@@ -58,9 +65,9 @@ class Filters(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         axis = Signal(range(3))
-        second_word = Signal()
+        second_word = Signal()  # this axis's median is on `o`, and its high-passed word is next
         first_sample = Signal(init=1)
-        early_sample = Signal(init=1)
+        early_sample = Signal(init=1)  # the first or the second, so there is no `oldest` yet
         free = ~self.o.valid | self.o.ready
         take_median, take_high = free & ~second_word & self.i.valid, free & second_word
 
@@ -72,6 +79,8 @@ class Filters(wiring.Component):
         m.d.comb += new.eq(pick(kept(m, "source", Mux(second_word, DIFFERENCE, axis)), sources))
         last = _carousel(m, "last", WORD, new, take_median)
         oldest = _carousel(m, "oldest", WORD, last, take_median)
+        # The median is `new` if that lies between the other two. Otherwise it is the nearer of
+        # them, and `rising`, last time's comparison, already says which of them is the higher.
         # With the first sample standing in for those before it, the first two medians are both it.
         above_last, above_oldest = new > last, new > oldest
         rising = _carousel(m, "rising", 1, above_last, take_median)

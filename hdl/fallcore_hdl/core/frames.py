@@ -12,15 +12,26 @@ from fallcore_golden.formats import SVS_BITS
 class Frames(wiring.Component):
     """Marks each frame loud if some SVS in it exceeds the threshold.
 
-    | Port | |
-    |---|---|
-    | `i`, `threshold` | Each sample's SVS, and the patient's limit, at 128 counts per g² |
-    | `armed` | While low, every frame is quiet |
-    | `tick` | This sample ends an eighth of a second; `pick` looks at no other |
-    | `risk`, `fall` | The two pins, which `end` takes note of |
-    | `end` | Closes the frame, in a cycle with no SVS |
-    | `code` | From the next cycle, the last four frames with the newest in bit 0 |
-    | `candidate` | The code is a fall or, where there is a confirmer, a matter for it |
+    A frame is one second, and the SVS is the sum of the squares of the high-passed axes. A fall
+    shows as a blow and then calm, so the preset lists the patterns of the last four frames that
+    may be one. None counts within `rest_frames` of the last fall.
+
+    Members
+    -------
+    i, threshold
+        Each sample's SVS, and the patient's limit, both at 128 counts per g².
+    armed
+        While it is low, every frame is quiet.
+    tick
+        This sample ends an eighth of a second. With `svs_mode` at `pick`, no other is looked at.
+    risk, fall
+        The two pins, which `end` takes note of.
+    end
+        A pulse that closes the frame, in a cycle with no SVS.
+    code
+        From the next cycle, the last four frames, 1 for loud, with the newest in bit 0.
+    candidate
+        The code is a fall or, where there is a confirmer, a matter for it.
     """
 
     i: In(stream.Signature(SVS_BITS, always_ready=True))
@@ -42,7 +53,7 @@ class Frames(wiring.Component):
         loud = Signal()
         design = self.config.design
         risk_at_end = Signal(2)  # of this frame in bit 0, and of the one before
-        recent_falls = Signal(design.rest_frames)
+        recent_falls = Signal(design.rest_frames)  # a bit for each of the last frames
         # A held peak exceeds the threshold exactly when some sample does, so nothing is held.
         looked_at = self.tick if self.config.svs_mode == "pick" else 1
         with m.If(self.end):

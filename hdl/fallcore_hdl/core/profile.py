@@ -33,27 +33,40 @@ THRESHOLD_ARRIVES, ID_HIGH_ARRIVES, ID_LOW_ARRIVES = 1, 2, 3
 
 
 class ProfileBanks(wiring.Component):
-    """Words on `i` go to the spare bank. The image's last word asks for a commit.
+    """Holds the patient's profile twice, so that a new one can take over whole.
 
-    The checker then reads the spare bank through a CRC, a bit a cycle. If that holds, the banks
-    change places in the next cycle with `boundary` high (`went_live`), and `threshold` and `id`
-    follow within four cycles, during which the SVM must be idle. Otherwise `rejected` pulses. Any
-    word written meanwhile withdraws the commit.
+    The SVM reads the live bank, and words on `i` go to the spare one. The image's last word asks
+    for a commit.
+
+    The checker then reads the spare bank through a CRC, a bit a cycle. The CRC starts from the
+    chip's fingerprint, so an image for another chip fails like a damaged one. If it holds, the
+    banks change places in the next cycle with `boundary` high (`went_live`), and `threshold` and
+    `id` follow within four cycles, during which the SVM must be idle. Otherwise `rejected` pulses.
+    Any word written meanwhile withdraws the commit.
 
     For the rest of the time the checker reads one word of the live bank for each `scrub` pulse,
     giving way to the SVM, and pulses `upset` if a whole pass fails.
 
-    Ports
-    -----
-    i: a word of an upload, and its address.
-    svm: the SVM's reads of the live bank.
-    boundary: the core is between two samples, so the banks may change places.
-    scrub: a pulse that asks for one more word of the live bank to be checked.
-    armed: a profile has gone live since reset.
-    threshold, id: the live profile's SVS threshold and CRC.
-    uploading: words have been written, and have not gone live.
-    committing: from the last word until the verdict, or until `id` is the new profile's.
-    went_live, rejected, upset: pulses, as above.
+    Members
+    -------
+    i
+        A word of an upload, and its address.
+    svm
+        The SVM's reads of the live bank.
+    boundary
+        The core is between two samples, so the banks may change places.
+    scrub
+        A pulse that asks for one more word of the live bank to be checked.
+    armed
+        A profile has gone live since reset.
+    threshold, id
+        The live profile's SVS threshold and CRC.
+    uploading
+        Words have been written, and have not gone live.
+    committing
+        High from the last word until the verdict, or until `id` is the new profile's.
+    went_live, rejected, upset
+        Pulses, as above.
     """
 
     def __init__(self, config: Config) -> None:
@@ -75,11 +88,11 @@ class ProfileBanks(wiring.Component):
                 "upset": Out(1),
             }
         )
-        self._live = Signal(name="live")
+        self._live = Signal(name="live")  # the number of the live bank
         self._phase = Signal(Phase, name="phase")
-        self._address = Signal(range(config.image_words), name="address")
-        self._read = Signal(name="read")
-        self._fetch = Signal(name="fetch")
+        self._address = Signal(range(config.image_words), name="address")  # the checker's
+        self._read = Signal(name="read")  # the checker asks for its next bit
+        self._fetch = Signal(name="fetch")  # and the memory must be read for it
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -87,7 +100,11 @@ class ProfileBanks(wiring.Component):
         return m
 
     def _banks(self, m: Module) -> Signal:
-        """Share the memories out, and return the word that the checker asked for."""
+        """Share the memories out, and return the word that the checker asked for.
+
+        Each has one port. The SVM comes first on the live bank and the upload on the spare one,
+        and the checker has the cycles that are left.
+        """
         config, svm, write = self.config, self.svm, self.i
         lane_bits = exact_log2(config.lanes)
         checking = self._phase == Phase.CHECK
@@ -126,9 +143,10 @@ class ProfileBanks(wiring.Component):
         return word
 
     def _check(self, m: Module, word: Signal) -> None:
+        """The checker: one CRC, which goes over either bank, and the commit that follows it."""
         config, phase, address, read = self.config, self._phase, self._address, self._read
         last = config.image_words - 1
-        bit = Signal(range(WORD_BITS))  # the word is read afresh for each of its bits
+        bit = Signal(range(WORD_BITS))  # which bit of the word the CRC takes, from the top
         crc = Signal(32, init=config.fingerprint)
         asked = Signal()  # the last word has been written, and its check has not begun
         fetched = Signal()  # a bit is here for the CRC
@@ -147,8 +165,8 @@ class ProfileBanks(wiring.Component):
             m.d.sync += bit.eq(bit + 1)
             m.d.sync += ending.eq(bit.all() & (address == last))
 
-        restart = Signal()
-        first = Signal.like(address)
+        restart = Signal()  # a pass begins
+        first = Signal.like(address)  # at this address
         # This is `first` on a restart, and otherwise the next address. Written with a multiplexer,
         # Yosys would give the bits where `first` can be 1 an enable of their own. With the mask
         # they all share one, and so an ASIC can stop their clock with one gate.

@@ -12,10 +12,16 @@ from .ports import SAMPLE
 
 
 class Queue(wiring.Component):
-    """A sample reaches `o` two cycles after it is taken. `i` stalls only when the queue is full.
+    """Samples come at a steady rate, but the work on one may last as long as ten of them.
 
-    Both carry x, y and z in counts. `lib.fifo` would bury its memory among logic, where no macro
-    can replace it.
+    `lib.fifo` would bury its memory among logic, where no macro can replace it.
+
+    Members
+    -------
+    i
+        x, y and z in counts. It stalls only when the queue is full.
+    o
+        The same samples, each two cycles after it was taken at the earliest.
     """
 
     i: In(stream.Signature(SAMPLE))
@@ -28,10 +34,11 @@ class Queue(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.ram = ram = DualPortRam(SAMPLE.size, self.depth)
+        # Each has one bit more than an address, which tells a full queue from an empty one.
         head = Signal(range(2 * self.depth))
         tail = Signal(range(2 * self.depth))
         m.d.comb += [
-            self.i.ready.eq(head ^ tail != self.depth),
+            self.i.ready.eq((head ^ tail) != self.depth),
             ram.write.eq(self.i.valid & self.i.ready),
             ram.write_address.eq(head),
             ram.write_data.eq(self.i.payload),

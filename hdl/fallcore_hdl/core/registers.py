@@ -59,17 +59,25 @@ def written(bus: wiring.PureInterface, *registers: Register) -> Value:
 class Registers(wiring.Component):
     """The registers that every chip has, and the alarm.
 
-    Ports
-    -----
-    bus: `read_data` follows the address at once, with or without `read`.
-    status: the status bits. ALARM is made here, and ignored on this input.
-    events: a pulse sets its flag in the next cycle, even against a write that clears it. RESET and
+    Members
+    -------
+    bus
+        The host's accesses. `read_data` follows the address at once, with or without `read`.
+    status
+        The status bits. ALARM is made here, and ignored on this input.
+    events
+        A pulse sets its flag in the next cycle, even against a write that clears it. RESET and
         CANCELLED are made here, and ignored on this input.
-    reported: the counters and the live profile's values.
-    cancel: the button, already synchronised.
-    acknowledge, host_sample: writes to OLDEST and to the SAMPLE registers, in the same cycle.
-    alarm: rises with the FALL flag, and stays up until `cancel` rises or SILENCE is written.
-    irq: follows the flags by a cycle.
+    reported
+        The counters and the live profile's values.
+    cancel
+        The button, already synchronised.
+    acknowledge, host_sample
+        Writes to OLDEST and to the SAMPLE registers, in the same cycle.
+    alarm
+        Rises with the FALL flag, and stays up until `cancel` rises or SILENCE is written.
+    irq
+        High while an unmasked flag is set. It follows the flags by a cycle.
     """
 
     bus: In(BUS)

@@ -26,26 +26,44 @@ class State(enum.Enum):
     SETTLE = 8
     """Waits for the engine and the SVM to finish."""
     VERDICT = 9
+    """Waits to hear whether the frame ended in a fall."""
     RECORD = 10
+    """Waits for the store to copy the fall's record."""
 
 
 class Scheduler(wiring.Component):
     """Starts the routines that are due, waits for them, and then closes the row and the frame.
 
-    | Port | |
-    |---|---|
-    | `waiting` | A sample is there to start on |
-    | `due` | What that sample ends |
-    | `busy` | The engine or the SVM is at work |
-    | `verdict` | At a frame's end: was it a fall? |
-    | `recorded` | The store has taken the fall |
-    | `job` | The routine for the engine to run |
-    | `idle` | The gap between two samples |
-    | `close_row`, `close_frame` | Pulses, once the sample's own work is done |
-    | `judging` | It waits for `verdict`, so the SVM is the confirmer's |
-    | `record` | It waits for `recorded` |
-    | `advance` | A pulse as the sample ends |
-    | `fall` | High from a verdict for a fall until the next frame's end |
+    Every sample goes through READ, and then through those of PRIME, SAMPLE, STEP and DECIDE that
+    are due. SETTLE waits for that work to end. A sample that ends a frame (one second) goes on to
+    FRAME and VERDICT, and to RECORD if it was a fall. Later samples wait in the queue meanwhile.
+
+    Members
+    -------
+    waiting
+        A sample is there to start on.
+    due
+        What that sample ends.
+    busy
+        The engine or the SVM is at work.
+    verdict
+        At a frame's end: 1 if it was a fall.
+    recorded
+        The store has taken the fall.
+    job
+        The routine for the engine to run.
+    idle
+        High in the gap between two samples.
+    close_row, close_frame
+        Pulses, once the sample's own work is done.
+    judging
+        It waits for `verdict`, so the SVM is the confirmer's.
+    record
+        It waits for `recorded`.
+    advance
+        A pulse as the work on a sample ends.
+    fall
+        High from a verdict for a fall until the next frame's end.
     """
 
     waiting: In(1)

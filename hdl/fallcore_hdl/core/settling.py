@@ -8,13 +8,18 @@ from amaranth.lib.wiring import In, Out
 class Settling(wiring.Component):
     """Counts `decisions` with no fault. A fault counts against the next sample to begin.
 
-    | Port | |
-    |---|---|
-    | `fault` | The sensor is at fault. It may change in any cycle |
-    | `begin` | A pulse as work starts on a sample |
-    | `decided` | A pulse as work ends on a sample that ended a decision period |
-    | `settled` | The models may run. It changes only with those two pulses, never under the SVM |
-    | `recovered` | With `begin`: this is the first sample after a fault, so prime the features |
+    Members
+    -------
+    fault
+        The sensor is at fault. It may change in any cycle.
+    begin
+        A pulse as work starts on a sample.
+    decided
+        A pulse as work ends on a sample that ended a decision period.
+    settled
+        The models may run. It changes only with those two pulses, so never while the SVM works.
+    recovered
+        With `begin`: this is the first sample after a fault, so the features must be primed.
     """
 
     fault: In(1)

@@ -32,15 +32,23 @@ class Word(enum.Enum):
 class SpiTarget(wiring.Component):
     """Turns transfers into reads and writes on `bus`.
 
+    A transfer is a command word (write bit, space and address), its complement, and then data for
+    one address after another. A register's value follows its own complement too, so that noise on
+    the wire cannot write one. A word and its complement are called a pair. One shift register
+    serves both directions, and is also the bus's `write_data`.
+
     After an error the rest of the transfer is ignored, and so is one that was under way at reset.
 
-    Ports
-    -----
-    pins: SCK is high, and low, for at least two cycles. MISO changes within three cycles of the
+    Members
+    -------
+    pins
+        SCK is high, and low, for at least two cycles. MISO changes within three cycles of the
         rising edge at which its last bit was sampled, and is zero outside a read's data.
-    bus: a word is read during the word before it on the wire, and written after its last bit.
-    error: a pulse when a transfer ends inside a word or a pair, or a word is not the complement of
-        the one before.
+    bus
+        A word is read during the word before it on the wire, and written after its last bit.
+    error
+        A pulse when a transfer ends inside a word or a pair, or a word is not the complement of the
+        one before.
     """
 
     pins: In(PINS)
@@ -64,10 +72,11 @@ class SpiTarget(wiring.Component):
         word = Signal(Word, init=Word.IGNORED)
         bit = Signal(range(WORD_BITS))
         writing = Signal()
-        whole = Signal()
-        unpaired = Signal()
+        whole = Signal()  # a word's last bit came in the cycle before
+        unpaired = Signal()  # some bit of this word was not the complement of the last word's
         sending = (word == Word.DATA) & ~writing
         edge = sck & ~sck_before & ~deselected
+        # Early in each word, the next one to send is read. It is loaded with this one's last bit.
         m.d.comb += bus.read.eq(edge & (bit == 4) & ~writing & (word != Word.COMMAND))
 
         # In a pair, each bit coming in meets its complement as that leaves the shift register.

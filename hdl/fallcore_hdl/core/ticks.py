@@ -17,16 +17,22 @@ FINEST_RATE_HZ = 32
 
 
 class Ticks(wiring.Component):
-    """The outputs describe the sample in hand.
+    """Counts the samples, and says which intervals the one in hand ends.
 
-    | Port | |
-    |---|---|
-    | `advance` | Moves on to the next sample |
-    | `time` | Its number since reset |
-    | `first` | It is the first |
-    | `step` | It ends a step. Low if no feature has that rate |
-    | `decision`, `svs`, `frame` | It ends a tenth of a second, an eighth, a whole one |
-    | `row` | It ends a row of the record |
+    Members
+    -------
+    advance
+        A pulse that moves on to the next sample.
+    time
+        The sample's number since reset.
+    first
+        It is the first.
+    step
+        It ends a twentieth of a second. This stays low if no feature has that rate.
+    decision, svs, frame
+        It ends a tenth of a second, an eighth, a whole one.
+    row
+        It ends a row of the record.
     """
 
     advance: In(1)
@@ -43,7 +49,11 @@ class Ticks(wiring.Component):
         super().__init__()
 
     def _divide(self, m: Module, name: str, per_second: int) -> Value:
-        """Carry the remainder over, so that each second has exactly `per_second` ticks."""
+        """Return a tick that is high for exactly `per_second` samples of each second.
+
+        The sample rate need not be a multiple of that. So each sample adds `step` to a phase, and
+        a tick takes `period` off it again and leaves the remainder for the next.
+        """
         common = gcd(per_second, self.config.sample_rate_hz)
         step, period = per_second // common, self.config.sample_rate_hz // common
         phase = Signal(range(period), name=f"{name}_phase")
@@ -67,7 +77,7 @@ class Ticks(wiring.Component):
             m.d.comb += self.decision.eq(self._divide(m, "decision", DECISION_RATE_HZ))
         finest = self._divide(m, "finest", FINEST_RATE_HZ)
         count = Signal(range(FINEST_RATE_HZ))
-        for tick, rate in (
+        for tick, rate in (  # each takes every 2ⁿth of the finest ticks
             (self.row, self.config.row_rate_hz),
             (self.svs, SVS_RATE_HZ),
             (self.frame, 1),

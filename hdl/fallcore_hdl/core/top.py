@@ -52,21 +52,41 @@ each sample once, after all work on the one before and before any fall that it r
 class Core(wiring.Component):
     """Samples in, alarms out, and SPI for everything else.
 
+    A sample passes through `queue` and `filters` to `features`, the engine that keeps running
+    measures of the wearer's movement. Ten times a second the engine sends some of them to `svm`,
+    whose scores `vote` turns into Fall Risk. The engine also sends each sample's loudness to
+    `frames` and `history`. When the last four seconds look like a fall, the same `svm` judges it
+    with a second model, the confirmer, and `store` copies the history into a record. `scheduler`
+    starts each of these in turn, at the times that `ticks` gives, so only one is ever at work.
+
+    The host reaches `registers`, `store` and `profile`, which holds the patient's models, through
+    `spi_target`.
+
     It runs from the `sync` domain at `timing.minimum_clock_hz` or faster. The SPI pins are
     synchronised here; all other inputs must be synchronous.
 
-    | Port | |
-    |---|---|
-    | `sample` | x, y and z at 4096 counts per g. One offered while `ready` is low sets OVERRUN |
-    | `sensor_fault` | Shown in STATUS and FLAGS. A preset that settles starts to again |
-    | `cancel` | The patient's button: a rising edge stops the alarm |
-    | `spi` | The host's pins. With `inner`, that port stands in place of them and their target |
-    | `host_sample` | Writes to the SAMPLE registers, for a front end to use |
-    | `armed` | A profile is live |
-    | `fall_risk`, `fall` | The prediction, held for 3 s, and the detection, held for a frame |
-    | `alarm` | High from a fall until the button or the host stops it |
-    | `irq` | An unmasked flag is set |
-    | `trace_…` | With `trace`, a stream for each probe; the logic is the same |
+    Members
+    -------
+    sample
+        x, y and z at 4096 counts per g. One that is offered while `ready` is low sets OVERRUN.
+    sensor_fault
+        Shown in STATUS and FLAGS. A preset that waits to settle starts that wait again.
+    cancel
+        The patient's button: a rising edge stops the alarm.
+    spi
+        The host's pins. With `inner`, that port stands in place of them and their target.
+    host_sample
+        Writes to the SAMPLE registers, for a front end to use.
+    armed
+        A profile is live.
+    fall_risk, fall
+        The prediction, held for 3 s, and the detection, held for a frame.
+    alarm
+        High from a fall until the button or the host stops it.
+    irq
+        An unmasked flag is set.
+    trace_…
+        With `trace`, a stream for each probe. The logic is the same.
     """
 
     def __init__(self, config: Config, *, trace: bool = False, inner: bool = False) -> None:
@@ -134,6 +154,7 @@ class Core(wiring.Component):
         return settling.settled
 
     def _wire_prediction(self, m: Module, settled: Value) -> None:
+        """From the sample to Fall Risk. The SVM's wiring serves the confirmer too."""
         scheduler, ticks, svm = self.scheduler, self.ticks, self.svm
         wanted = Mux(scheduler.judging, self.frames.candidate, self.features.gate_open)
         wiring.connect(m, wiring.flipped(self.sample), self.queue.i)
@@ -160,13 +181,14 @@ class Core(wiring.Component):
         ]
 
     def _wire_detection(self, m: Module, settled: Value) -> None:
+        """From the SVS to the verdict and the record."""
         scheduler, frames, history, store = self.scheduler, self.frames, self.history, self.store
         wiring.connect(m, self.features.svs, frames.i)
         wiring.connect(m, self.features.svs, history.svs)
         wiring.connect(m, self.features.axes, history.axes)
         wiring.connect(m, store.history, history.store)
         if self.config.design.confirmer:
-            judged, fell = self.svm.o.valid, self.vote.i.payload
+            judged, fell = self.svm.o.valid, self.vote.i.payload  # which is: the score is positive
         else:
             judged, fell = ~self.features.busy, frames.candidate & settled
         m.d.comb += [
@@ -235,6 +257,7 @@ class Core(wiring.Component):
         return bus.write & (bus.space != Space.REGISTERS) & ~in_profile
 
     def _wire_status(self, m: Module, bus_error: Value) -> None:
+        """Bring each block's state and pulses to the registers."""
         registers, profile, store = self.registers, self.profile, self.store
         status, events, reported = registers.status, registers.events, registers.reported
         m.d.comb += [

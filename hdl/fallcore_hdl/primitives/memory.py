@@ -15,7 +15,15 @@ LUT_RAM_WORDS = 64
 
 
 class DualPortRam(wiring.Component):
-    """One write port and one read port. `read_data` follows a cycle after `read`, and holds."""
+    """A memory with one port for writing and one for reading.
+
+    Members
+    -------
+    write, write_address, write_data
+        While `write` is high, the word is stored at the clock's edge.
+    read, read_address, read_data
+        `read_data` follows a cycle after `read`, and holds until the next read.
+    """
 
     def __init__(self, width: int, depth: int) -> None:
         self.width, self.depth = width, depth
@@ -53,7 +61,17 @@ class DualPortRam(wiring.Component):
 
 
 class SinglePortRam(wiring.Component):
-    """One address. `read_data` follows a cycle after `read`, and holds; `write` wins over it."""
+    """A memory with one address, for a write or a read in each cycle.
+
+    Members
+    -------
+    address
+        Of either access.
+    write, write_data
+        While `write` is high, the word is stored at the clock's edge, and nothing is read.
+    read, read_data
+        `read_data` follows a cycle after `read`, and holds until the next access.
+    """
 
     def __init__(self, width: int, depth: int) -> None:
         self.width, self.depth = width, depth

@@ -37,7 +37,7 @@ def _largest_product(control: Mapping[str, Any]) -> int:
 
 def accumulator_shape(program: Mapping[Job, Routine]) -> signed:
     """Wide enough for the program's largest sum."""
-    total = most = 0
+    total = most = 0  # bounds on the accumulator after this step, and on any sum so far
     for routine in program.values():
         for step in routine.steps:
             product, passes = _largest_product(step.control), repeats(step.repeat, routine.window)
@@ -54,17 +54,34 @@ def accumulator_shape(program: Mapping[Job, Routine]) -> signed:
 class Features(wiring.Component):
     """Runs the routine named on `job`; `timing.routines` gives each one's length.
 
+    This is the datapath of a very small processor, whose instructions `microcode` describes and
+    whose program `Sequencer` walks through. It has a memory of Q12 words (16 bits, with 1.0 at
+    4096), the registers T and U, and one operation: accumulator = base ± x · y. Products and the
+    accumulator have 24 fraction bits, and a store drops twelve of them.
+
+    A quotient or a root is found by a search, a bit of T in each cycle, from the top down. For
+    a / b the accumulator holds a, and a bit stays set if a − b · T is not negative with it. For √a
+    the test is a − T · T. The accumulator itself does not change meanwhile.
+
     A stalled stream stalls the whole engine. Only what the program uses is built.
 
-    | Port | |
-    |---|---|
-    | `job` | The routine to run |
-    | `i` | The filters' six words, in counts, which READ takes |
-    | `svs`, `axes` | What READ sends: SVS, then the three medians |
-    | `o` | A model's features, in Q12, with which DECIDE and FRAME end |
-    | `gate_open` | There is no gate, or it was below zero; set before the features are sent |
-    | `busy` | A routine is under way |
-    | `saturated`, `ratio_saturated` | Pulses: a word or a root, or a quotient, met its limit |
+    Members
+    -------
+    job
+        The routine to run.
+    i
+        The filters' six words, in counts, which READ takes.
+    svs, axes
+        What READ sends: the SVS (the sum of the high-passed axes' squares, at 128 counts per g²),
+        and then the three medians, in counts.
+    o
+        A model's features, in Q12, with which DECIDE and FRAME end. `axes.payload` shows them too.
+    gate_open
+        There is no gate, or it was below zero. It is set before the features are sent.
+    busy
+        A routine is under way.
+    saturated, ratio_saturated
+        Pulses: a word or a root, or a quotient, met its limit.
     """
 
     job: In(stream.Signature(Job))
@@ -97,8 +114,8 @@ class Features(wiring.Component):
             m.d.sync += accumulator.eq(total)
         with m.If(control.load_u):
             m.d.sync += u.eq(word)
-        # A search settles the bit on trial, and puts the next on trial. The multiplier does the
-        # rest, so division and root need no adder of their own. The first pass only takes the sign.
+        # Each pass of a search clears the bit on trial if the sum went negative, and sets the next.
+        # The first pass only copies the accumulator's sign, which is the result's, into T.
         trial = Signal(WORD_BITS, init=1 << WORD_BITS - 1)  # one-hot: it needs no decoder
         searched = t & ~(trial & (total < 0).replicate(WORD_BITS)) | trial >> 1
         first = Cat(Const(1 << WORD_BITS - 2, WORD_BITS - 1), accumulator[-1])
@@ -115,6 +132,7 @@ class Features(wiring.Component):
 
         result = accumulator.shift_right(FRACTION)
         m.d.comb += [
+            # Stall while the step wants a word that has not come, or sends one that is not taken.
             advance.eq((self.i.valid | ~self.i.ready) & (self.o.ready | ~self.o.valid)),
             self.busy.eq(sequencer.busy),
             self.i.ready.eq(control.x == X.INPUT),
@@ -145,7 +163,8 @@ class Features(wiring.Component):
 
         def choose(name: str, shape: object, field: str, options: dict[Any, Any]) -> Signal:
             """The option that a field of the step selects, among those that the program uses."""
-            chosen, unset = Signal(shape, name=name), next(iter(options))
+            chosen = Signal(shape, name=name)
+            unset = next(iter(options))  # a step that leaves the field out has the first
             used = {step.control.get(field, unset) for step in sequencer.steps}
             values = [options[case] if case in used else None for case in options]
             m.d.comb += chosen.eq(pick(control[field], values))

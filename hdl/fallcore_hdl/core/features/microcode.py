@@ -1,8 +1,19 @@
 """The feature engine's instruction word, and the means to write steps in it.
 
-One step computes `accumulator = base ± x · y`. Whatever else it does (store, send, load T or U)
-uses the accumulator as it was before that step. T is a second factor, and the result of a search.
-U is what a `centred` step takes from x before it multiplies.
+An instruction is called a step. It computes `accumulator = base ± x · y`, and may touch one word of
+memory, its place. Whatever else it does (store, send, load T or U) uses the registers as they were
+before that step. T is a second factor, and the result of a search. U is what a `centred` step takes
+from x before it multiplies.
+
+For example, a running average that moves a quarter of the way to `x` is three steps, which
+`Routine.mix("mean", ("mean", 3072), ("x", 1024))` writes:
+
+    accumulator = half a count + 0.75 · mean
+    accumulator = accumulator + 0.25 · x
+    mean = accumulator
+
+`families` has the steps for each kind of feature, and `program` strings them into routines. The
+exported Verilog lists a chip's whole program in this form, in its module `…_sequencer`.
 """
 
 import enum
@@ -22,11 +33,17 @@ class Job(enum.Enum):
     """The routines, in the order in which one sample runs those that are due."""
 
     READ = 0
+    """Takes a sample from the filters, and sends its SVS."""
     PRIME = 1
+    """Gives every word that remembers its starting value: after reset, or a sensor's fault."""
     SAMPLE = 2
+    """Updates the features that follow every sample."""
     STEP = 3
+    """Updates those that move twenty times a second."""
     DECIDE = 4
+    """Updates those that move ten times a second, and sends the predictor its features."""
     FRAME = 5
+    """Updates those that move once a second, and sends the confirmer its features."""
 
 
 class X(enum.Enum):
@@ -47,7 +64,10 @@ class Y(enum.Enum):
 
 
 class Sign(enum.Enum):
-    """Of the product. The sign of x gives |x| · y."""
+    """Whether the product is added or taken away: always, or as x or U is positive or negative.
+
+    `OF_X` gives |x| · y, which is how the engine takes sizes and compares without a comparator.
+    """
 
     PLUS = 0
     MINUS = 1
@@ -77,7 +97,7 @@ class Repeat(enum.Enum):
 
 
 class Send(enum.Enum):
-    """SVS is sent from the accumulator, and the rest from memory."""
+    """The output on which a step sends a value: SVS from the accumulator, the rest from memory."""
 
     NOTHING = 0
     SVS = 1
@@ -115,11 +135,12 @@ CONTROL = data.StructLayout(
 
 @dataclass
 class Step:
-    """`place` names the word that it reads or stores. Where that is a window, a step that does not
-    repeat has the newest sample."""
+    """One instruction, before the sequencer gives its words their addresses."""
 
     control: dict[str, Any]
+    """The fields of `CONTROL` that are not zero."""
     place: str | None = None
+    """The word that it reads or stores. Of a window, a step that runs once has the newest."""
     repeat: Repeat = Repeat.ONCE
     partner: str | None = None
     """The other window of `Repeat.PAIRS`."""
@@ -158,20 +179,23 @@ class Routine:
         self.steps += other.steps
 
     def wait(self) -> None:
+        """Do nothing for a cycle."""
         self.steps.append(Step({}))
 
     def step(self, place: str | None = None, repeat: Repeat = Repeat.ONCE, **control: Any) -> None:
         """Add a step with these fields of `CONTROL`.
 
-        After a store, a step that needs no memory shares its cycle, and one that reads the stored
-        word waits a cycle.
+        A plain store leaves the multiplier free, so a step after it that needs no memory shares its
+        cycle. A step that reads the word just stored must wait a cycle instead: its read would be
+        made in the very cycle of the write, and give the old word.
         """
-        step, before = Step(control, place, repeat), self.steps[-1] if self.steps else None
-        if before and before.control == {"store": 1} and before.repeat is Repeat.ONCE:
-            if place is None and repeat is Repeat.ONCE:
-                before.control |= control
-                return
-        if before and before.writes and before.place in step.words_read:
+        step = Step(control, place, repeat)
+        before = self.steps[-1] if self.steps else Step({})
+        after_plain_store = before.control == {"store": 1} and before.repeat is Repeat.ONCE
+        if after_plain_store and place is None and repeat is Repeat.ONCE:
+            before.control |= control
+            return
+        if before.writes and before.place in step.words_read:
             self.wait()
         self.steps.append(step)
 
@@ -191,6 +215,7 @@ class Routine:
         self.step(place, repeat, x=source, base=base, accumulate=1, **control)
 
     def clear(self, base: Base = Base.ZERO) -> None:
+        """Start a new sum from `base`."""
         self.add(X.ONE, 0, base)
 
     def centre_on(self, mean: str, base: Base = Base.ZERO) -> None:
@@ -250,12 +275,14 @@ class Routine:
         self._found(result, Limit.RATIO, less)
 
     def _found(self, result: str, limit: Limit, less: int) -> None:
+        """Store what a search left in T, by way of the accumulator: nothing else can be stored."""
         self.add(X.ONE, Y.T, Base.ZERO, limit=limit)
         if less:
             self.add(X.ONE, -less)
         self.store(result)
 
     def send(self, channel: Send, *places: str) -> None:
+        """Send these words in turn. A cycle for each, if nothing stalls."""
         for place in places:
             self.step(place, send=channel)
 

@@ -35,6 +35,7 @@ def assemble(config: Config) -> dict[Job, Routine]:
             program[job].extend(_update(feature, config))
     _clear(program[Job.FRAME], plan.cleared)
 
+    # Each model's routine ends by sending it its features.
     lists = zip((design.predictor, design.confirmer), config.models, strict=False)
     for index, (names, layout) in enumerate(lists):
         code = program[(Job.DECIDE, Job.FRAME)[index]]
@@ -42,13 +43,15 @@ def assemble(config: Config) -> dict[Job, Routine]:
             code.wait()
         if design.gate and index == 0:
             code.send(Send.GATE, design.gate)
-        code.send(Send.FEATURE, *names, *names[-1:] * (layout.columns - layout.features))
+        spare = [names[-1]] * (layout.columns - layout.features)  # any word does: they have no gain
+        code.send(Send.FEATURE, *names, *spare)
     program = {job: routine for job, routine in program.items() if routine.steps}
     check_written(program)
     return program
 
 
 def _read(code: Routine) -> None:
+    """Keep the filters' six words, then send the sample's SVS and its medians to be recorded."""
     for median, high in zip(MEDIAN, HIGH, strict=True):
         code.mix(median, (X.INPUT, ONE))
         code.mix(high, (X.INPUT, ONE))
@@ -58,6 +61,7 @@ def _read(code: Routine) -> None:
 
 
 def _prime(code: Routine, plan: Plan) -> None:
+    """Store each starting value, a constant or another word, in each word that begins with it."""
     for start, names in plan.primed.items():
         group = Routine(code.window, code.sample_rate_hz)
         if isinstance(start, str):
@@ -91,12 +95,16 @@ def _update(feature: Feature, config: Config) -> Routine:
 
 
 def _check(feature: Feature, code: Routine, declared: Iterable[str]) -> None:
+    """Refuse microcode that takes other cycles, or touches other words, than its feature states.
+
+    The golden model's timing rests on those statements, and a user may write a family of their own.
+    """
     last, stated = code.steps[-1] if code.steps else None, feature.cycles(code.window)
     if not last or last.place != feature.name or last.control != {"store": 1}:
         raise FallcoreError("it must end by storing the feature")
     if code.cycles() != stated:
         raise FallcoreError(f"it takes {code.cycles()} cycles, and the feature states {stated}")
-    known = {*feature.inputs, *[feature.name] * feature.remembers}
+    known = {*feature.inputs, feature.name} if feature.remembers else {*feature.inputs}
     windows = feature.inputs[: feature.windowed]
     for step in code.steps:
         for name in step.words_read:

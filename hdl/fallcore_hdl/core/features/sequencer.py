@@ -17,31 +17,46 @@ OPERANDS = ("x", "centred", "y", "constant", "sign", "base")
 
 
 class Sequencer(wiring.Component):
-    """Fetches a step in each cycle with `advance` high. The step before it is then executing.
+    """Walks through the feature engine's program, and hands each step to the datapath.
 
-    | Port | |
-    |---|---|
-    | `job` | The routine to run. It is taken when the one before has been fetched whole |
-    | `advance` | Low to stall both stages |
-    | `busy` | A step is being fetched or executed |
-    | `read`, `address` | The word of memory that the fetched step reads |
-    | `control` | The executing step. Between routines it does nothing |
-    | `written` | Where the executing step stores |
-    | `searching` | The executing step is a search |
+    The engine is a pipeline of two stages, because its memory takes a cycle to answer. In one cycle
+    a step is fetched: `counter` picks its row of the program's table, and its word of memory is
+    asked for. In the next it is executed from `control`, while the step after it is fetched.
 
-    The memory holds the windows first, each a ring of `window` words, and then the named words.
+    The program has no jumps. A routine runs from its first row to the one marked `last`, and a step
+    that repeats stays on its row while `loop` counts the passes. In the table a step that does
+    nothing follows each routine. The counter rests on it, so the control word falls to zero by
+    itself, which spares a gate on each of its bits.
 
-    In the program's table a step that does nothing follows each routine. The counter rests on it,
-    so the control word falls to zero by itself, which spares a gate on each of its bits.
+    The memory holds the windows first, and then the named words. A window is a ring with the last
+    `window` values of one signal, in which each sample overwrites the oldest.
+
+    Members
+    -------
+    job
+        The routine to run. It is taken when the one before has been fetched whole.
+    advance
+        Low to stall both stages.
+    busy
+        A step is being fetched or executed.
+    read, address
+        The word of memory that the fetched step reads. It arrives as that step executes.
+    control
+        The executing step. Between routines it does nothing.
+    written
+        Where the executing step stores.
+    searching
+        The executing step is a search.
     """
 
     def __init__(self, config: Config, program: dict[Job, Routine]) -> None:
         self.window, self.program, self.windows = config.window, program, config.plan.windows
         self.rows = [(job, step) for job in program for step in (*program[job].steps, REST)]
-        """The table."""
+        """The program's table: each step, with the routine that it belongs to."""
         self.steps = [step for _, step in self.rows]
         places = (step.place for step in self.steps if step.place not in self.windows)
         self.names = list(dict.fromkeys(filter(None, places)))
+        """The named words, in the order of their addresses."""
         self.words = len(self.windows) * self.window + len(self.names)
         super().__init__(
             {
@@ -60,6 +75,7 @@ class Sequencer(wiring.Component):
         """What stands in a step's address field when its place is a window."""
 
     def _fields(self, step: Step) -> dict[str, object]:
+        """A step's row of the table, with its place turned into an address."""
         fields = {"control": step.control, "reads": bool(step.words_read), "repeat": step.repeat}
         if step.place in self.windows:
             own, partner = (self.windows.index(n) for n in (step.place, step.partner or step.place))
@@ -70,6 +86,7 @@ class Sequencer(wiring.Component):
         return fields
 
     def _rom(self, m: Module, counter: Signal) -> data.View:
+        """Build the table, and return its row at `counter`."""
         layout = data.StructLayout(
             {
                 "control": CONTROL,
@@ -81,9 +98,10 @@ class Sequencer(wiring.Component):
             }
         )
         rows = []
-        held: dict[str, object] = {}
+        held: dict[str, object] = {}  # the operands of the row before
         for job, step in self.rows:
             fields = self._fields(step) | {"last": step is self.program[job].steps[-1]}
+            # X.INPUT is never repeated, since naming it takes a word from the filters.
             if step.control == {"store": 1} and held.get("x") is not X.INPUT:
                 fields["control"] = held | step.control
             held = {name: value for name, value in step.control.items() if name in OPERANDS}
@@ -93,10 +111,14 @@ class Sequencer(wiring.Component):
         return step
 
     def _address(self, m: Module, step: data.View, loop: Value, first_of_pair: Value) -> Value:
-        """A sweep takes a ring's words in memory's order, which no sum depends on."""
+        """The address of the fetched step's word.
+
+        In a window, a step that runs once has the newest word. One that repeats sweeps the ring in
+        memory's order, not in time's, since no sum depends on the order.
+        """
         if not self.windows:
             return step.address
-        newest = Signal(range(self.window))
+        newest = Signal(range(self.window))  # moves on as each sample's READ begins
         with m.If(self.job.valid & self.job.ready):
             m.d.sync += newest.eq(newest + (self.job.payload == Job.READ))
         rings = self._rings(step.address[: self._rings.size])
@@ -108,9 +130,10 @@ class Sequencer(wiring.Component):
         m = Module()
         counter = Signal(range(len(self.rows)), init=len(self.rows) - 1)
         step = self._rom(m, counter)
-        running = Signal()
-        executing = Signal()
-        loop = Signal(range(self.window if self.windows else WORD_BITS))
+        running = Signal()  # the fetch stage has a step
+        executing = Signal()  # the execute stage has one
+        loop = Signal(range(self.window if self.windows else WORD_BITS))  # the passes so far
+        # The memory gives one word a cycle, so a pass over two windows takes a pair of cycles.
         second_of_pair = Signal()
 
         used = {each.repeat for each in self.steps}
@@ -123,7 +146,7 @@ class Sequencer(wiring.Component):
             self.address.eq(self._address(m, step, loop, first_of_pair)),
         ]
 
-        finished = Signal(init=1)
+        finished = Signal(init=1)  # this is the step's last pass, as it is for any that runs once
         for repeat in (each for each in Repeat if each in used and each is not Repeat.ONCE):
             passes = self.window if repeat is Repeat.PAIRS else repeats(repeat, self.window)
             with m.If(step.repeat == repeat):
@@ -135,7 +158,7 @@ class Sequencer(wiring.Component):
         with m.If(self.advance & self.busy):
             m.d.sync += [executing.eq(running), second_of_pair.eq(first_of_pair)]
         control = step.control
-        with m.If(self.advance & self.busy & (loop == 0)):
+        with m.If(self.advance & self.busy & (loop == 0)):  # later passes keep the first one's
             m.d.sync += self.control.eq(control)
             m.d.sync += self.searching.eq(step.repeat == Repeat.SEARCH)
         if Repeat.PAIRS in used:  # the first of a pair only loads T
@@ -147,11 +170,12 @@ class Sequencer(wiring.Component):
         with m.If(stepping):
             m.d.sync += loop.eq(Mux(finished, 0, loop + 1))
 
-        entry = Signal.like(counter)
+        entry = Signal.like(counter)  # the first row of the routine on offer
         for job in self.program:
             with m.If(self.job.payload == job):
                 m.d.comb += entry.eq([owner for owner, _ in self.rows].index(job))
         with m.If(starting | stepping & finished):
             m.d.sync += counter.eq(Mux(running, counter + 1, entry))
+            # It starts if it was at rest, and otherwise goes on unless this row is the last.
             m.d.sync += running.eq(~running | ~step.last)
         return m
