@@ -164,6 +164,10 @@ def test_it_reads_as_its_source_does(config):
     assert Vote.__doc__.splitlines()[0] in module(verilog, "fallcore_vote")
     assert "state <= STATE_VERDICT;" in module(verilog, "fallcore_scheduler")
     assert "== REGISTER_FLAGS" in module(verilog, "fallcore_registers")
+    assert re.search(r"svm_o_payload > \d+'sd0", module(verilog, "fallcore"))
+    assert module(verilog, "fallcore_spi_target_sync").count('(* ASYNC_REG = "TRUE" *) reg') == 2
+    assert verilog.index("`default_nettype none") < verilog.index("module fallcore(")
+    assert verilog.endswith("`default_nettype wire\n")
     assert "wire fetching = " in module(verilog, "fallcore_features_sequencer")
 
 

@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -50,6 +52,12 @@ def osu018(missing):
     if not liberty.OSU018.exists():
         missing("Debian's qflow-tech-osu018")
     return liberty.Library()
+
+
+def test_counting_area_imports_no_simulator():
+    code = "import sys; from fallcore.synthesis import asic, xc5v; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
+    assert b"fallcore.synthesis.energy" in loaded and b"fallcore_sim" not in loaded
 
 
 def test_areas_and_leakage(small):

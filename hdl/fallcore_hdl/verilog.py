@@ -11,7 +11,7 @@ from typing import Any
 
 from amaranth import ClockDomain, ClockSignal, Instance
 from amaranth.back import verilog
-from amaranth.lib import wiring
+from amaranth.lib import cdc, wiring
 
 from fallcore_golden.config import Config
 from fallcore_golden.front_ends import FrontEnd
@@ -20,6 +20,7 @@ from fallcore_golden.options import Options
 from fallcore_golden.profile import Profile
 
 from .core.features import listing
+from .primitives import synchroniser
 from .printer import layout
 from .printer.hierarchy import Hierarchy, Module, ports
 from .printer.lowering import Lowering, Unprintable
@@ -50,6 +51,10 @@ class Export:
             for name, member in user.signature.members.items()
         }
         return Instance(f"{self.name}_{kind}", i_clk=ClockSignal(), **pins)
+
+    def get_ff_sync(self, wanted: cdc.FFSynchronizer) -> Any:
+        """Amaranth asks the platform for each synchroniser by this name."""
+        return synchroniser.marked(wanted)
 
 
 def settings_of(chosen: Any) -> dict[str, Any]:
@@ -144,7 +149,9 @@ def to_verilog(component: wiring.Component, name: str = "fallcore", *, initial: 
     values either, as in an ASIC; an FPGA's top level needs them for its power-on reset.
     """
     export = Export(name)
-    parts = [_header(component, name), Elaborated(component, name, export).text(initial=initial)]
+    parts = [_header(component, name), "`default_nettype none\n"]
+    parts.append(Elaborated(component, name, export).text(initial=initial))
     for macro, make in sorted(export.macros.items()):
         parts.append(Elaborated(make(), macro, None).text(initial=False))
-    return "\n".join(parts)
+    # The directive would otherwise reach into whichever file a tool reads next.
+    return "\n".join([*parts, "`default_nettype wire\n"])

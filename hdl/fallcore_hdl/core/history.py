@@ -18,9 +18,13 @@ SVS_COLUMN = ROW_WORDS - 1
 
 
 def history_port(config: Config) -> wiring.Signature:
-    """The store's view: word `index` of a record follows a cycle after `read`."""
+    """The store's view: word `index` of a record follows a cycle after `read`.
+
+    `real` comes with it. It is low for a row from before reset, which is to be stored as zeros.
+    """
+    index = range(config.record_words)
     return wiring.Signature(
-        {"read": Out(1), "index": Out(range(config.record_words)), "word": In(WORD_BITS)}
+        {"read": Out(1), "index": Out(index), "word": In(WORD_BITS), "real": In(1)}
     )
 
 
@@ -48,8 +52,8 @@ class History(wiring.Component):
         Only where records keep the features: a pulse for each, which is then on `axes.payload`.
         They come between a `close` and the next `svs`.
     store
-        Reads the rows, oldest first, and then any features. Rows from before reset read as zero.
-        It reads only after a `close` and the features, and before the next `svs`.
+        Reads the rows, oldest first, and then any features. It does so only after a `close` and the
+        features, and before the next `svs`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -114,11 +118,10 @@ class History(wiring.Component):
         # them by running past the ring's end, so its carry says that a row is real. With the
         # features, which lie past the newest row, it may carry twice.
         carried = source[len(row) :].any() if self.keeps_features else source[len(row)]
-        written = Signal(reset_less=True)
         m.d.comb += [
             ram.read.eq(self.store.read),
             ram.read_address.eq(Cat(self.store.index[:COLUMN_BITS], source)),
-            self.store.word.eq(Mux(written, ram.read_data, 0)),
+            self.store.word.eq(ram.read_data),
         ]
         with m.If(self.store.read):
-            m.d.sync += written.eq(wrapped | carried)
+            m.d.sync += self.store.real.eq(wrapped | carried)

@@ -22,7 +22,7 @@ from fallcore_golden.registers import (
     Space,
 )
 
-from ..primitives.arithmetic import above, kept, pick
+from ..primitives.arithmetic import kept, pick
 from .bus import BUS
 from .ports import WORD
 
@@ -173,5 +173,5 @@ class Registers(wiring.Component):
         # `address[2:]` counts in fours, and the first two fours are both group 0.
         group = kept(m, "group", pick(address[2:], [0, *range(len(groups))]))
         word = kept(m, "word", pick(group, groups))
-        with m.If((self.bus.space == Space.REGISTERS) & ~above(address, len(words) - 1)):
+        with m.If((self.bus.space == Space.REGISTERS) & (address < len(words))):
             m.d.comb += self.bus.read_data.eq(word)

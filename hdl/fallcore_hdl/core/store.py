@@ -1,6 +1,6 @@
 """The 4 KB event store."""
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -10,7 +10,7 @@ from fallcore_golden.core.frames import CODE_BITS
 from fallcore_golden.formats import STORE_WORDS, SVS_BITS, WORD_BITS
 from fallcore_golden.record import DECISION, DECISION_VERSION, TRAILER, format_word, record_version
 
-from ..primitives.arithmetic import above, pick
+from ..primitives.arithmetic import kept, pick
 from ..primitives.memory import DualPortRam
 from .history import history_port
 from .svm import score_shape
@@ -128,7 +128,7 @@ class Store(wiring.Component):
             # The history takes a cycle to answer, so it is asked for one word ahead.
             self.history.read.eq(begin | copying),
             self.history.index.eq(offset + copying),
-            self.written.payload.eq(self._word(offset, crc)),
+            self.written.payload.eq(self._word(m, offset, crc)),
             self.overflow.eq(self.i.valid & self.full),
             self.i.ready.eq(self.overflow | offset.all()),
         ]
@@ -142,8 +142,11 @@ class Store(wiring.Component):
             m.d.sync += self.falls.eq(self.falls + 1)
         return offset
 
-    def _word(self, offset: Signal, crc: Value) -> Value:
-        """The record's word at `offset`: the history's, or one of the named words at its end."""
+    def _word(self, m: Module, offset: Signal, crc: Value) -> Value:
+        """The record's word at `offset`: the history's, or one of the named words at its end.
+
+        The choice is made in two levels of at most four words, since that is what a LUT can do.
+        """
         config, fall, version = self.config, self.i.payload, record_version(self.config)
         fields = {
             "format": format_word(config.sample_rate_hz, version) | fall.code,
@@ -155,20 +158,23 @@ class Store(wiring.Component):
             "profile": fall.profile,
             "crc": crc,
         }
-        # The record is a whole number of blocks as long as the trailer, which is the last block.
-        block = offset[exact_log2(len(TRAILER)) :]
-        word = self.history.word
+        trailer = [fields[name] for name in TRAILER]
+        first_half = kept(m, "first_half", pick(offset, trailer[:4]))
+        second_half = kept(m, "second_half", pick(offset, trailer[4:]))
+        in_trailer = offset >= config.record_words - len(TRAILER)
+        in_rows, other = self.history.real, Const(0)
         if version == DECISION_VERSION:
-            fields |= {
+            fields = {
                 "feature_count": config.models[1].features,
                 "fingerprint_high": config.fingerprint >> 16,
                 "fingerprint_low": config.fingerprint & 0xFFFF,
                 "score_high": fall.score[16:],
                 "score_low": fall.score[:16],
             }
-            last_features = [None] * (len(TRAILER) - len(DECISION))
-            decision = pick(offset, last_features + [fields[name] for name in DECISION])
-            word = Mux(
-                above(offset, config.record_words - len(DECISION + TRAILER) - 1), decision, word
-            )
-        return Mux(block.all(), pick(offset, [fields[name] for name in TRAILER]), word)
+            # These end the eight words before the trailer, which begin with the last features.
+            decision = [None] * (8 - len(DECISION)) + [fields[name] for name in DECISION]
+            in_decision = offset >= config.record_words - len(DECISION + TRAILER)
+            in_rows = self.history.real & ~in_decision
+            other = kept(m, "decision", Mux(self.history.real, pick(offset, decision), 0))
+        source = kept(m, "source", Cat(Mux(in_trailer, offset[2], in_rows), in_trailer))
+        return kept(m, "word", pick(source, [other, self.history.word, first_half, second_half]))

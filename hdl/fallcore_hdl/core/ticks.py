@@ -10,8 +10,6 @@ from fallcore_golden.config import Config
 from fallcore_golden.features import Rate
 from fallcore_golden.formats import DECISION_RATE_HZ, STEP_RATE_HZ, SVS_RATE_HZ
 
-from ..primitives.arithmetic import above
-
 FINEST_RATE_HZ = 32
 """Rows, eighths and frames are all counted from ticks at this rate."""
 
@@ -57,7 +55,7 @@ class Ticks(wiring.Component):
         common = gcd(per_second, self.config.sample_rate_hz)
         step, period = per_second // common, self.config.sample_rate_hz // common
         phase = Signal(range(period), name=f"{name}_phase")
-        tick = above(phase, period - step - 1)
+        tick = phase >= period - step
         with m.If(self.advance & tick):
             m.d.sync += phase.eq(phase + (step - period))
         with m.Elif(self.advance):

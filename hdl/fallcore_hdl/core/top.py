@@ -9,7 +9,6 @@ from fallcore_golden.cycles import PINS, Probe
 from fallcore_golden.formats import STORE_WORDS
 from fallcore_golden.registers import CORE_STATUS, Flag, Space
 
-from ..primitives.arithmetic import above
 from . import spi
 from .bus import BUS
 from .features.engine import Features
@@ -175,7 +174,7 @@ class Core(wiring.Component):
             svm.enable.eq(self.profile.armed & settled & wanted),
             svm.o.ready.eq(1),
             self.vote.i.valid.eq(svm.o.valid & ~scheduler.judging),
-            self.vote.i.payload.eq(above(svm.o.payload, 0)),
+            self.vote.i.payload.eq(svm.o.payload > 0),
             self.armed.eq(self.profile.armed),
             self.fall_risk.eq(self.vote.risk),
         ]
@@ -238,8 +237,8 @@ class Core(wiring.Component):
         registers, upload = self.registers, self.profile.i
         wiring.connect(m, registers.acknowledge, self.store.acknowledge)
         wiring.connect(m, registers.host_sample, wiring.flipped(self.host_sample))
-        in_profile = (bus.space == Space.PROFILE) & ~above(bus.address, self.config.image_words - 1)
-        in_store = (bus.space == Space.STORE) & ~above(bus.address, STORE_WORDS - 1)
+        in_profile = (bus.space == Space.PROFILE) & (bus.address < self.config.image_words)
+        in_store = (bus.space == Space.STORE) & (bus.address < STORE_WORDS)
         m.d.comb += [
             getattr(registers.bus, name).eq(getattr(bus, name))
             for name in ("space", "address", "write", "write_data")

@@ -1,8 +1,8 @@
-"""Narrowing without wrap-around, and small forms of comparing and choosing."""
+"""Narrowing without wrap-around, and small forms of choosing."""
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.hdl import ValueLike
 from amaranth.utils import ceil_log2
 
@@ -26,18 +26,6 @@ def saturate(value: Value, bits: int) -> Value:
 def at_limit(value: Value) -> Value:
     """Is a signed `value` the highest or the lowest that its width holds?"""
     return Mux(value[-1], ~value[:-1].any(), value[:-1].all())
-
-
-def above(value: Value, limit: int) -> Value:
-    """`value > limit`, for a constant that is not negative, as plain gates.
-
-    Yosys would build a subtractor for it, at a LUT for each bit.
-    """
-    signed = value.shape().signed
-    result: Value = Const(0)
-    for index, bit in enumerate(value[:-1] if signed else value):
-        result = bit & result if limit >> index & 1 else bit | result
-    return result & ~value[-1] if signed else result & (limit >> len(value) == 0)
 
 
 def pick(index: Value, options: Sequence[ValueLike | None]) -> Value:

@@ -11,7 +11,6 @@ from fallcore_golden.formats import DECISION_RATE_HZ, Ints
 from fallcore_golden.profile import Profile
 from fallcore_golden.support import tools
 from fallcore_golden.support.files import write_atomic
-from fallcore_sim import build
 
 from ..console import note
 from . import energy, stretches
@@ -157,7 +156,7 @@ def synthesise(
     if workload:
         if workload.profile.config.fingerprint != config.fingerprint:
             raise FallcoreError("the profile is for another chip: choose that chip with --like")
-        if not build.can_compile():
+        if not (tools.compiler() and tools.verilator_root()):
             raise FallcoreError("the energy estimate needs a C++ compiler; --no-energy skips it")
         energy.check(library, len(workload.samples), config.sample_rate_hz)
     with tools.scratch("synth") as folder:

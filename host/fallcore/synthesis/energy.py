@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,16 +14,16 @@ from fallcore_golden.cycles import PINS, Observations, Probe, Schedule, Series
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import DECISION_RATE_HZ, Floats, Ints
 from fallcore_golden.profile import Profile
-from fallcore_sim import build
-from fallcore_sim.bench import Bench
-from fallcore_sim.compare import compare
-from fallcore_sim.compiled import Compiled
 
 from ..console import progress
 from . import stretches
 from .liberty import Library
 from .netlist import Cell, Netlist
 from .stretches import Stretches
+
+if TYPE_CHECKING:  # the simulator is imported only by the functions that run it
+    from fallcore_sim.bench import Bench
+    from fallcore_sim.compiled import Compiled
 
 NEEDED_S = 5
 PREDICTIONS = 40
@@ -54,7 +55,7 @@ class Energy:
     played: Stretches
 
 
-def edges(netlist: Netlist, engine: Compiled) -> dict[int | str, int]:
+def edges(netlist: Netlist, engine: "Compiled") -> dict[int | str, int]:
     """How often each net, and each memory's two counters, have changed since the last call."""
     by_wire: dict[str, int] = defaultdict(int)
     for point, count in engine.coverage().items():
@@ -113,9 +114,13 @@ def switching_pj(
     return dict(blocks)
 
 
-def simulator(netlist: Netlist) -> Compiled:
+def simulator(netlist: Netlist) -> "Compiled":
     """The netlist, compiled with a counter on each net."""
-    return Compiled(build.library(netlist.config, netlist.simulated(), coverage=["toggle"]))
+    from fallcore_sim import build, compiled
+
+    return compiled.Compiled(
+        build.library(netlist.config, netlist.simulated(), coverage=["toggle"])
+    )
 
 
 def check(library: Library, samples: int, rate_hz: int) -> None:
@@ -159,7 +164,9 @@ def _schedule(
     return pins, ends, scores
 
 
-def _count(netlist: Netlist, bench: Bench, engine: Compiled, spans: list[range]) -> list[Counter]:
+def _count(
+    netlist: Netlist, bench: "Bench", engine: "Compiled", spans: list[range]
+) -> list[Counter]:
     """Run the bench, and return the edges within each span of cycles. Spans may overlap."""
     totals: list[Counter] = [Counter() for _ in spans]
     marks = sorted({cycle for span in spans for cycle in (span.start, span.stop)})
@@ -184,6 +191,9 @@ def estimate(
 
     Of a long recording, `count` stretches are played and weighted to stand for all of it.
     """
+    from fallcore_sim.bench import Bench
+    from fallcore_sim.compare import compare
+
     config = netlist.config
     check(netlist.library, len(samples), config.sample_rate_hz)
     played, engine = stretches.choose(profile, samples, count), simulator(netlist)
