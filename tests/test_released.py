@@ -1,17 +1,19 @@
-"""What release 0.1.0 stored opens whole. `released/make.py` says how the files were made."""
+"""What release 0.1.0 stored opens whole. The scripts in `released/` made the files."""
 
 import json
 import tarfile
 from dataclasses import asdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from fallcore.cli import main
-from fallcore.device import simulated
+from fallcore.device import journal, simulated
 from fallcore.device.chip import connect
 from fallcore.device.collector import save_events
+from fallcore.generation.contents import Manifest
 from fallcore.methods import storage
 from fallcore.recordings import open_recording
 from fallcore.reports.report import read_falls
@@ -23,10 +25,13 @@ from fallcore_sim.bench import Bench
 
 @pytest.fixture(autouse=True)
 def expected(tmp_path, monkeypatch):
-    with tarfile.open(Path(__file__).with_name("released") / "0.1.0.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
-    return json.loads(Path("expected.json").read_text())
+    expected = {}
+    for path in Path(__file__).with_name("released").glob("*.tar.xz"):
+        with tarfile.open(path) as archive:
+            archive.extractall(tmp_path, filter="data")
+        expected |= json.loads(Path("expected.json").read_text())
+    return expected
 
 
 @pytest.fixture
@@ -45,12 +50,14 @@ def kinds(chip):
     return sorted(alert["kind"] for alert in chip.journal.pending("console"))
 
 
-@pytest.mark.parametrize("preset", ["paper", "plus"])
-def test_a_profile_gives_the_same_image_alarms_and_record(expected, preset):
+@pytest.mark.parametrize(
+    ("preset", "clip"), [("paper", "fall"), ("plus", "fall"), ("lean", "lean"), ("own", "own")]
+)
+def test_a_profile_gives_the_same_image_alarms_and_record(expected, preset, clip):
     profile = Profile.load(f"{preset}.json")
     assert profile.image() == Path(f"{preset}.bin").read_bytes()
     golden = GoldenChip(profile.config, profile)
-    events = golden.feed(np.load("fall.npy")).events
+    events = golden.feed(np.load(f"{clip}.npy")).events
     assert [[event.kind, event.time_s] for event in events] == expected[preset]
     assert golden.store.records == [Record(Path(f"{preset}-record.bin").read_bytes())]
 
@@ -114,3 +121,57 @@ def test_a_damaged_chip_is_left_as_it_is(another_design, capsys):
     assert main(["status", "--folder", "unread"]) == 2
     assert "`sim new` replaces it" in capsys.readouterr().err
     assert Path("unread/chip.sim").read_bytes() == state
+
+
+def test_a_flash_image_is_still_what_belongs_in_the_flash():
+    assert main("load lean.json --image now.bin".split()) == 0
+    assert Path("now.bin").read_bytes() == Path("chip/profile.bin").read_bytes()
+
+
+def test_a_generated_folder_still_names_its_chip_and_its_files():
+    recorded = json.loads(Path("chip/fallcore_manifest.json").read_text())
+    assert all(map(Manifest("chip").is_ours, recorded["files"]))
+    assert f"{Profile.load('chip/starter.json').config.fingerprint:08x}" == recorded["fingerprint"]
+    assert main("load starter --like chip/config.json --image starter.bin".split()) == 0
+    assert len(Path("starter.bin").read_bytes()) == len(Path("chip/profile.bin").read_bytes())
+
+
+@pytest.mark.slow
+def test_the_same_command_regenerates_a_folder_and_its_flash_image(expected):
+    before, image = set(Path("chip").rglob("*")), Path("chip/profile.bin").read_bytes()
+    assert main(["generate", *expected["generate"].split()]) == 0
+    assert set(Path("chip").rglob("*")) >= before
+    assert Path("chip/profile.bin").read_bytes() == image
+
+
+def test_regenerating_removes_the_releases_stale_files_and_keeps_the_users():
+    Path("chip/icebreaker.pcf").write_text("# my own pins\n")
+    assert main("generate -o chip --like chip/config.json".split()) == 0
+    assert Path("chip/icebreaker.pcf").read_text() == "# my own pins\n"
+    assert not {"fallcore_icebreaker.v", "profile.bin"} & {p.name for p in Path("chip").iterdir()}
+    assert Manifest("chip").is_ours("Makefile") and not Path("chip/fallcore.mk").exists()
+
+
+def test_a_folder_keeps_its_outcomes_and_holds(expected, monkeypatch):
+    clock = SimpleNamespace(time=lambda: expected["held_at"])
+    monkeypatch.setattr(journal, "time", clock)
+    with journal.Journal("held") as folder:
+        long_lie, withdrawn, held = falls = folder.falls()
+        assert all(fall.record and fall.patient == "Dee" for fall in falls)
+        assert 3 <= long_lie.down_for_s < long_lie.up_within_s and withdrawn.cancelled
+        assert folder.profile_of(held) == folder.profile() and folder.pending("console") == []
+        clock.time = lambda: expected["held_at"] + 600
+        assert [alert["id"] for alert in folder.pending("console")] == [
+            held.id,
+            f"{held.id}-record",
+        ]
+
+
+def test_a_fall_that_the_release_held_is_sent_after_the_upgrade(
+    expected, another_design, monkeypatch, capsys
+):
+    monkeypatch.setattr(journal, "time", SimpleNamespace(time=lambda: expected["held_at"] + 600))
+    assert main("monitor --once --json --grace 600 --folder held".split()) == 0
+    alerts = map(json.loads, capsys.readouterr().out.splitlines())
+    falls = [(alert["id"][-2:], alert["patient"]) for alert in alerts if alert["kind"] == "fall"]
+    assert falls == [("-3", "Dee")]
