@@ -10,7 +10,7 @@ from pathlib import Path
 from types import MappingProxyType
 
 from ..errors import FallcoreError
-from . import lean, paper, plus
+from . import home, lean, paper, plus
 from .checks import check_alone
 from .families import Input
 from .feature import Feature, Rate, Turn
@@ -62,7 +62,7 @@ def declare(*features: Feature) -> None:
         _declared[feature.name] = feature
 
 
-declare(*paper.FEATURES, *plus.FEATURES, *lean.FEATURES)
+declare(*paper.FEATURES, *plus.FEATURES, *lean.FEATURES, *home.FEATURES)
 
 
 @cache
