@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from fallcore_golden.support import files
+from fallcore.cli import main
+from fallcore.commands import inspect
+from fallcore_golden.support import files, tools
 from fallcore_golden.support.files import write_atomic
 
 NO_TMPFILE = os.O_DIRECTORY
@@ -91,3 +93,38 @@ def test_writers_in_one_folder_keep_out_of_each_others_way(tmp_path, either_way)
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(rewrite, "abcd"))
     assert contents(tmp_path) == {name: f"{name}14" for name in "abcd"}
+
+
+def in_scratch(how, through_the_command):
+    """Die by signal `how` while working in a scratch folder. Returns the exit status."""
+
+    def work(_=None):
+        with tools.scratch("work") as folder:
+            (folder / "netlist").write_text("half")
+            os.kill(os.getpid(), how)
+
+    def command():
+        inspect.run = work
+        main(["inspect", "any"])
+
+    target = command if through_the_command else work
+    (worker := multiprocessing.get_context("fork").Process(target=target)).start()
+    worker.join()
+    return worker.exitcode
+
+
+def test_a_terminated_command_removes_its_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("FALLCORE_CACHE", str(tmp_path))
+    assert in_scratch(signal.SIGTERM, through_the_command=True) == 128 + signal.SIGTERM
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_killed_commands_scratch_folder_goes_and_no_other_does(tmp_path, monkeypatch):
+    monkeypatch.setenv("FALLCORE_CACHE", str(tmp_path))
+    with pytest.raises(tools.ToolError), tools.scratch("failed") as failed:
+        raise tools.ToolError("see its log")
+    with tools.scratch("busy") as busy:
+        assert in_scratch(signal.SIGKILL, through_the_command=False) == -signal.SIGKILL
+        assert len(list(tmp_path.iterdir())) == 3
+        with tools.scratch("next") as following:
+            assert set(tmp_path.iterdir()) == {failed, busy, following}
