@@ -165,6 +165,48 @@ JSON = {
     "packets_in_items": json.dumps({"data": [{"acc": packet} for packet in PACKETS]}),
     "over_a_table": '{"device": "a"}\n' + CLEAN,
 }  # fmt: skip
+MINUTE = datetime(2031, 3, 4, 9, 59, 56, 300_000)
+MIDNIGHT = datetime(2031, 3, 4, 23, 59, 56, 300_000)
+
+
+def split_clock(form, header, start=MINUTE):
+    """`form` may also use the whole seconds since 1970, the microseconds and 1/32768 s."""
+
+    def line(at, **names):
+        whole = int((at - datetime(1970, 1, 1)).total_seconds())
+        return form.format(
+            at=at, s=whole, us=at.microsecond, ticks=round(at.microsecond * 0.032768), **names
+        )
+
+    return rows(line, header, start)
+
+
+def slow_sensor(header, slow, more=",101300,21.5"):
+    return rows(lambda n, t, xyz, **_: f"{t},{xyz}" + more * slow(n), header)
+
+
+PIECED = {
+    "nanoseconds_apart": split_clock("{s},{us}000,{xyz}", "header.stamp.sec,header.stamp.nanosec,x,y,z"),
+    "microseconds_apart": split_clock("{xyz},{us},{s}", "x,y,z,tv_usec,tv_sec"),
+    "milliseconds_apart": split_clock("{s},{f},{xyz}", "unix,millis,x,y,z"),
+    "ticks_apart": split_clock("{s},{ticks},{xyz}", "time,sub,x,y,z"),
+    "apart_with_no_header": split_clock("{s},{f},{xyz}", ""),
+    "apart_from_a_written_time": split_clock("{at:%Y-%m-%d %H:%M:%S},{f},{xyz}", "time,ms,x,y,z"),
+    "a_column_for_each_field": split_clock("{at:%H,%M,%S},{f},{xyz}", "hour,min,sec,ms,x,y,z", MIDNIGHT),
+    "packed": split_clock("{at:%H%M%S}.{f:03},{xyz}", "time,x,y,z"),
+    "packed_over_midnight": rows(lambda at, xyz, **_: f"{float(f'{at:%H%M%S.%f}')},{xyz}", "t,x,y,z", MIDNIGHT),
+    "packed_with_no_point": split_clock("{at:%H%M%S}{f:03},{xyz}", ""),
+    "packed_and_apart": split_clock("{at:%H%M%S},{f},{xyz}", "time,ms,x,y,z"),
+    "packed_with_a_date": split_clock("{at:%Y%m%d%H%M%S}{f:03},{xyz}", "time,x,y,z", MIDNIGHT),
+    "packed_as_iso": split_clock("{at:%Y%m%dT%H%M%S}.{f:03}Z,{xyz}", "time,x,y,z"),
+}  # fmt: skip
+RAGGED = {
+    "slow_sensor": slow_sensor("t,x,y,z,P,T", lambda n: n % 10 == 0),
+    "slow_sensor_in_most_rows": slow_sensor("t,x,y,z,P,T", lambda n: n % 3 > 0),
+    "slow_sensor_unnamed": slow_sensor("t,x,y,z", lambda n: n % 50 == 7),
+    "slow_sensor_with_no_header": slow_sensor("", lambda n: n % 10 == 3),
+    "slow_sensor_once": slow_sensor("t,x,y,z,mx,my,mz,T", lambda n: n == 99, ",20,-7,41,21.5"),
+}
 GENEACTIV = "Device Type,GENEActiv\r\nSubject Notes," + "\0" * 200 + "\r\n" * 90
 OTHERS = {
     "unnamed_among_others": GENEACTIV + rows("{at:%Y-%m-%d %H:%M:%S}:{f:03},{xyz},0,0,26.3"),
@@ -183,6 +225,7 @@ OTHERS = {
     "a_flag_is_no_device": rows(lambda n, t, xyz, **_: f"{t},{n % 4},{xyz}", "t,sample id,x,y,z"),
 }
 SHAPES = SERIAL | CLOCKS | {f"json_{name}": each for name, each in JSON.items()} | OTHERS
+SHAPES |= PIECED | RAGGED
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -307,6 +350,79 @@ def test_devices_that_take_turns_are_refused_until_one_is_chosen(tmp_path, shape
     check(read(tmp_path, content, site=site))
 
 
+def test_a_split_clock_keeps_uneven_stamps(tmp_path):
+    time = np.sort(np.random.default_rng(1).uniform(0, 8, N)).round(3)
+    content = rows("{at:%s},{f},{xyz}", "sec,msec,x,y,z", time=time)
+    read_s = np.concatenate([chunk.time_s for chunk in read(tmp_path, content).chunks()])
+    assert np.allclose(read_s - read_s[0], time - time[0], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("form", "header", "extra_s"),
+    [
+        ("{at:%H%M%S}.{f:03}", "time", 0),
+        ("{at:%H%M%S}.{f:03}", "time (s)", 40),
+        ("1{t:06.3f}", "t", 0),
+    ],
+)
+def test_a_minute_that_ends_past_the_head_shows_a_packed_clock(tmp_path, form, header, extra_s):
+    time, values = np.arange(6200) / 100, np.tile(G[0], (6200, 1))
+    content = rows(f"{form},{{xyz}}", f"{header},x,y,z", START.replace(second=1), time, values)
+    assert summarise(read(tmp_path, content)).duration_s == pytest.approx(61.99 + extra_s)
+
+
+def in_blocks(header, names, first_rows, second_s=0):
+    """Another device, lying still, and then the usual motion."""
+    still = np.arange(first_rows) / 50, np.tile([1, 0, 0], (first_rows, 1))
+    first = rows(f"{{t}},{names[0]},{{xyz}}", header, START, *still)
+    return first + rows(f"{{t}},{names[1]},{{xyz}}", time=T + second_s)
+
+
+@pytest.mark.parametrize("first_rows", [300, 3995, 4500])
+@pytest.mark.parametrize(
+    ("header", "names", "site", "second_s"),
+    [
+        ("t,source,x,y,z", ("A", "B"), "b", 0),
+        ("t,device,x,y,z", (7, 12), "12", 100),
+        ("", ("LeftWrist", "RightThigh"), "thigh", 100),
+    ],
+)
+def test_devices_in_blocks_are_refused_until_one_is_chosen(
+    tmp_path, first_rows, header, names, site, second_s
+):
+    content = in_blocks(header, names, first_rows, second_s)
+    with pytest.raises(FallcoreError, match=f"{names[0]}, {names[1]}.*--site") as refusal:
+        summarise(read(tmp_path, content))
+    assert "--rate" not in str(refusal.value)
+    check(read(tmp_path, content, site=site))
+    assert summarise(read(tmp_path, content, site=str(names[0]))).samples == first_rows
+
+
+def test_a_label_that_changes_while_time_runs_on_is_no_device(tmp_path):
+    content = in_blocks("t,activity,x,y,z", ("lying", "standing"), 300, second_s=6)
+    assert summarise(read(tmp_path, content)).samples == 300 + N
+
+
+@pytest.mark.parametrize("swing_g", [0.8, 3])
+def test_a_geneactiv_on_a_fast_wrist_is_read_by_its_list_of_sensors(tmp_path, swing_g):
+    sensors = [(f"MEMS accelerometer {axis}-axis ", "g   ") for axis in "xyz"]
+    sensors += [("Lux Photodiode 400nm - 1100nm ", "lux"), ("User button event marker", " ")]
+    sensors += [("Linear active thermistor", "deg. C")]
+    listed = "".join(
+        f"Sensor type,{name}\r\nRange,-8 to 8\r\nUnits,{unit}\r\n" for name, unit in sensors
+    )
+    values = (np.column_stack([np.sin(9 * T), np.cos(9 * T), swing_g * np.sin(14 * T)])).round(3)
+    form = "{at:%Y-%m-%d %H:%M:%S}:{f:03},{xyz},{n},0,26.3"
+    recording = read(tmp_path, GENEACTIV + listed + rows(form, values=values), axes="x,y,z")
+    assert np.allclose(recording.acceleration(50)[: N - 1], values[:-1], atol=1e-3)
+
+
+def test_a_stated_unit_holds_while_running(tmp_path):
+    values = G + np.outer(np.sin(17 * T), [2.2, 0, 0])
+    recording = read(tmp_path, rows("{t},{xyz}", "t,x (g),y (g),z (g)", values=values))
+    assert recording.assumed["unit"] == "g"
+
+
 @pytest.mark.parametrize(
     ("zero", "scale"), [(127, 64), (512, 128), (2048, 410), (32768, 4096), ((330, 340, 350), 68)]
 )
@@ -365,6 +481,10 @@ def test_zeros_that_end_in_a_blow_are_free_fall(tmp_path):
         (rows("{at:%m/%d/%Y %H:%M},{xyz}", "time,x,y,z"), "cut to the minute.*--rate"),
         (rows("{at:%H:%M},{xyz}", "time,x,y,z"), "cut to the minute.*--rate"),
         (rows("{hms},{xyz}", "t,x,y,z").replace(",-1.", ",~1."), "'~1.0.*is not a number"),
+        (
+            rows(lambda n, t, xyz, **_: f"{t},{'21.5,' * (n % 9 == 0)}{xyz}"),
+            "more cells.*put them last",
+        ),
         (zoned("", ""), "backwards by an hour.*clock change"),
         (stamped(MS % 5000 + 300), "backwards.*restarted, wrapped"),
         (stamped(T[::-1]), "newest to oldest: sort"),

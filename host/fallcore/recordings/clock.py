@@ -9,7 +9,7 @@ import numpy as np
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import Floats
 
-from . import resample
+from . import pieced, resample
 from .model import ReadOptions
 from .stamps import CLOCK_PERIODS, COUNTER_PERIODS, Unwrapper, agree
 from .table import Table, spaced
@@ -25,6 +25,7 @@ _UNIT_IN_NAME = {
 }
 _TIME_NAME = re.compile(
     r"time|stamp|epoch|elapsed|date|zeit|temp[os]|tiempo|clock|\bticks?\b|^ts?\b"
+    r"|^tv sec|unix|\butc\b|hhmmss|^ss$"
 )
 _VALUE = r"[^\w\n]{0,6}(\d+(?:[.,]\d+)?)(?![\d:])"
 _RATE = re.compile(
@@ -55,18 +56,35 @@ class Clock:
     text_columns: tuple[int, ...] = ()
     """The column of text, after any column with its date."""
     warning: str | None = None
+    pieces: pieced.Pieces = ()
+    """Further columns: the fraction of a second, or the minutes and hours."""
+    packed: int | None = None
+    """For text with no colons, see `pieced.packed_places`."""
+
+    @property
+    def number_columns(self) -> list[int]:
+        """The columns that `reader` needs as numbers."""
+        own = [self.column] if self.column is not None and self.seconds else []
+        return [column for column, _ in self.pieces] + own
 
     def reader(self) -> Callable[[Floats, list[str]], Floats]:
-        """A function from each block's numbers, with time last, and its texts to seconds."""
+        """A function from each block's numbers, which end with `number_columns`, and its texts to
+        seconds."""
         written, done = ClockText(), 0
         unwrap = Unwrapper(COUNTER_PERIODS if self.seconds else CLOCK_PERIODS)
 
         def seconds(values: Floats, texts: list[str]) -> Floats:
             nonlocal done
+            first = values.shape[-1] - len(self.number_columns)
+            added = sum(values[:, first + n] * unit for n, (_, unit) in enumerate(self.pieces))
             if self.seconds:
-                return unwrap(values[:, -1]) * self.seconds
+                has_minutes = any(unit == 60 for _, unit in self.pieces)
+                own = values[:, -1] % 60 if has_minutes else values[:, -1]
+                return unwrap(own + added / self.seconds) * self.seconds
+            if self.packed is not None:
+                texts = [pieced.unpacked(text, self.packed) for text in texts]
             if self.text_columns or not self.rate_hz:
-                return unwrap(written.seconds(texts))
+                return unwrap(written.seconds(texts) + added)
             done += len(values)
             return np.arange(done - len(values), done) / self.rate_hz
 
@@ -164,13 +182,14 @@ def _check_rising(label: str, values: Floats) -> None:
         raise FallcoreError(f"{label} does not rise like time: give --time-column or --rate")
 
 
-def _written(table: Table, column: int) -> tuple[Clock, Floats]:
+def _written(table: Table, column: int, packed: int | None) -> tuple[Clock, Floats]:
     label, middle = table.label(column), table.head[len(table.head) // 2]
     dates = [at for at, cell in enumerate(middle) if DATE.fullmatch(cell)]
     own_date = re.search(r"\d\D+\d+:", middle[column].partition(":")[0] + ":")
-    columns = (*dates[: not own_date], column)
+    columns = (*dates[: not own_date and packed is None], column)
     texts = [" ".join(row[at] for at in columns) for row in table.head if row[column]]
-    clock = Clock(f"{label}, written out", column, text_columns=columns)
+    form = "written out" if packed is None else "a clock written HHMMSS"
+    clock = Clock(f"{label}, {form}", column, text_columns=columns, packed=packed)
     values = clock.reader()(np.empty(0), texts)
     _check_rising(label, values)
     if all(re.fullmatch(r"\d+:\d+", text) for text in texts):
@@ -185,15 +204,21 @@ def _in_column(
     table: Table, column: int, given_unit: str | None, rates: list[float]
 ) -> tuple[Clock, Floats, bool]:
     """The clock in a column, its first stamps, and whether its unit owes nothing to `rates`."""
-    if TIME.search(table.head[len(table.head) // 2][column]):
-        clock, values = _written(table, column)
-        return _cross_checked(clock, values, rates), values, True
     label, name = table.label(column), spaced(table.names[column])
+    named = next((unit for unit, mark in _UNIT_IN_NAME.items() if re.search(mark, name)), None)
+    packed = None if given_unit or named else pieced.packed_places(table, column)
+    if packed is not None or TIME.search(table.head[len(table.head) // 2][column]):
+        clock, values = _written(table, column, packed)
+        return _cross_checked(clock, values, rates), values, True
+    if larger := pieced.minutes_and_hours(table, column):
+        clock = Clock(f"{label} with its minutes, s", column, 1.0, pieces=larger)
+        values = clock.reader()(table.sample(clock.number_columns), [])
+        _check_rising(label, values)
+        return _cross_checked(clock, values, rates), values, True
     values = table.sample([column]).ravel()
     values = Unwrapper(COUNTER_PERIODS)(values) if len(values) else values
     _check_rising(label, values)
     step = _usual_step(values)
-    named = next((unit for unit, mark in _UNIT_IN_NAME.items() if re.search(mark, name)), None)
     if named and not given_unit and not 0.5 < 1 / (step * TIME_UNITS[named]) < 7000:
         unit = None
     else:
@@ -231,8 +256,12 @@ def find(table: Table, options: ReadOptions) -> Clock:
                 problem = str(error)
             continue
         steady = np.diff(values).min() * (clock.seconds or 1) >= -resample.BACKWARDS_S
+        if parts := pieced.fraction(table, values * (clock.seconds or 1)):
+            description = f"{clock.description}, with its fraction in {table.label(parts[0][0])}"
+            clock = replace(clock, description=description, pieces=clock.pieces + parts)
         if values[-1] > values[0] or not rates:
-            merit = steady, own_unit, len(np.unique(values)), not clock.text_columns, -column
+            fineness = len(values if parts else np.unique(values))
+            merit = steady, own_unit, fineness, bool(clock.pieces), not clock.text_columns, -column
             clocks.append((merit, clock))
     if clocks:
         return max(clocks)[-1]

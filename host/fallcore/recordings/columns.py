@@ -1,6 +1,7 @@
 """Which columns hold acceleration with gravity in it, or a further sensor, and in what unit."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,14 +84,14 @@ def _unit(table: Table, sensor: str, columns: list[int], options: ReadOptions) -
     return Acceleration(columns, per_g, unit, zero)
 
 
-def _unnamed(table: Table, time: int | None) -> list[int]:
+def _unnamed(table: Table, time: Collection[int]) -> list[int]:
     """With no axis names: the only three columns that vary like a signal, or else the only three
     side by side that could hold gravity."""
     columns = []
     for column in range(len(table.names)):
         values = table.sample([column]).ravel()
         rising = len(values) > 3 and (np.diff(values) >= 0).all() and values[-1] > values[0]
-        if column != time and len(values) > len(table.head) / 2 and not rising:
+        if column not in time and len(values) > len(table.head) / 2 and not rising:
             columns.append(column)
     if len(columns) == 3:
         return columns
@@ -107,7 +108,7 @@ def _unnamed(table: Table, time: int | None) -> list[int]:
     )
 
 
-def find(table: Table, options: ReadOptions, time: int | None) -> Acceleration:
+def find(table: Table, options: ReadOptions, time: Collection[int]) -> Acceleration:
     """Choose the acceleration columns, or say which flag would."""
     if options.columns:
         columns = [table.column(name) for name in options.columns.split(",")]

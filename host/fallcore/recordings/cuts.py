@@ -18,7 +18,7 @@ def _first_is_cut(table: Table, line: str) -> bool:
     """Whether the first row lacks a cell, or starts with one that has lost its front."""
     if len(table.head) < 6:
         return False
-    if len(split(line, table.delimiter)) < len(table.names) and table.head[1][-1]:
+    if len(split(line, table.delimiter)) < table.narrowest and table.head[1][table.narrowest - 1]:
         return not table.headed
     if not table.headed and TIME.search(table.head[1][0]):
         # A serial monitor puts a whole stamp, and perhaps an arrow, before a cut line too.

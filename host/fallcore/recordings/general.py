@@ -11,9 +11,11 @@ import numpy as np
 
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import Bools
+from fallcore_golden.front_ends.axes import upright
 
-from . import axes, clock, columns, cuts, gravity, idle, source, stamps, text, turns
+from . import clock, columns, cuts, device_blocks, gravity, idle, source, stamps, text, turns
 from .model import ReadOptions, Recording, Series
+from .resample import BACKWARDS_S
 from .table import HEAD_LINES, Rows, Table
 
 MAX_G = 1000
@@ -43,7 +45,7 @@ def _understand(table: Table, options: ReadOptions) -> tuple[clock.Clock, column
     except FallcoreError as error:
         problems.append(str(error))
     try:
-        sensor = columns.find(table, options, timer.column if timer else None)
+        sensor = columns.find(table, options, timer.number_columns if timer else [])
     except FallcoreError as error:
         problems.append(str(error))
     # Two sensors in one table upset both searches, so this is the cause to name first.
@@ -63,8 +65,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
             warnings.append(warning)
 
     def timed(reader: Rows, blocks: text.Blocks) -> Iterator[Series]:
-        seconds, count = timer.reader(), 0
-        for values, texts in reader.read(blocks):
+        seconds, count, last_s = timer.reader(), 0, -np.inf
+        for values, texts in reader.read(device_blocks.watched(table, blocks)):
             if timer.seconds and not values[not count :, -1].all():
                 blank = np.asarray(~values.any(axis=1))
                 blank[0] &= count > 0  # the first row's time may really be zero
@@ -73,7 +75,11 @@ def read(path: Path, options: ReadOptions) -> Recording:
                 values = values[~blank]
             if len(values):
                 count += len(values)
-                yield Series(seconds(values, texts), values)
+                time_s = seconds(values, texts)
+                if np.diff(time_s, prepend=last_s).min() < -BACKWARDS_S:
+                    device_blocks.refuse_several(table)
+                last_s = time_s[-1]
+                yield Series(time_s, values)
         if count < 2:
             raise FallcoreError("it has fewer than two samples")
 
@@ -85,8 +91,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         )
 
     def rows_of(wanted: list[int]) -> Rows:
-        numeric_time = [timer.column] if timer.column is not None and timer.seconds else []
-        return Rows(table, wanted + numeric_time, timer.text_columns)
+        return Rows(table, wanted + timer.number_columns, timer.text_columns)
 
     def further(name: str, at: list[int]) -> Series:
         with text.reading(path):
@@ -119,6 +124,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         blocks = lines()
         first = next(blocks, [])
         table = turns.choose(replace(_find_table(first, warn), blocks=lines), options.site)
+        table = device_blocks.choose(table, options.site)
         timer, sensor = _understand(table, options)
         # The head is a block of its own here, so that no more than that is parsed twice.
         head_first = itertools.chain([first[:HEAD_LINES], first[HEAD_LINES:]], blocks)
@@ -135,9 +141,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         warn(f"gravity reads {level:.3g} g: check --unit or --scale")
     mapping = options.axes
     if not mapping:
-        up, mapping = axes.upright(
-            start.values[start.time_s <= start.time_s[0] + UPRIGHT_S].mean(0)
-        )
+        up, mapping = upright(start.values[start.time_s <= start.time_s[0] + UPRIGHT_S].mean(0))
         if up != "y":
             warn(f"taking {up} as up, since the wearer should start upright; --axes overrides this")
     others = columns.further_sensors(table, options, sensor.columns)

@@ -22,6 +22,8 @@ _UNIT_IN_NAME = {
 _COUNTS_PER_G = re.compile(
     r"(\d+(?:\.\d+)?) *(?:counts?|lsbs?) *(?:/|per) *g\b|(?:counts|lsb) per g\W+(\d+(?:\.\d+)?)"
 )
+_ALWAYS_RAW = re.compile(r"MEMS accelerometer [xyz]-axis", re.I)
+"""A GENEActiv's name for its columns. It never takes gravity out."""
 _FEWEST_COUNTS = 16
 """In 1 g, on the coarsest sensors."""
 
@@ -122,6 +124,9 @@ def find_unit(
         raise FallcoreError(f"--unit must be one of {', '.join(UNITS)}, not {options.unit!r}")
     size, steady = _steady(values)
     given = options.scale or UNITS.get(options.unit or "")
+    stated = next(filter(None, map(_stated_unit, names)), None)
+    if stated and not given and _ALWAYS_RAW.search(names[-1]):
+        return UNITS[stated], stated  # a fast wrist may hide gravity from every test below
     if (
         steady <= 0.5 * size
         or (steady < 0.4 * (given or 1) and size < 0.4 and not (options.zero and not given))
@@ -131,7 +136,9 @@ def find_unit(
             "gravity has been removed from this signal, or it is not acceleration; the chip "
             "needs the raw accelerometer: export that, or choose it with --columns"
         )
-    stated, fits = next(filter(None, map(_stated_unit, names)), None), _units_that_fit(size)
+    fits = _units_that_fit(size)
+    if not fits and stated in _units_that_fit(steady):  # running lengthens the vector, not its mean
+        fits = _units_that_fit(steady)
     given = given or _stated_scale("\n".join([*names, preamble]), size)
     # 1000 mg and 1024 counts are too close to tell apart, unless the level is plainly one of them.
     said_mg = stated or re.search(r"units?\W+mg\b", preamble, re.I)

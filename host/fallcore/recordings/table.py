@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -91,6 +91,8 @@ class Table:
     preamble: str
     head: list[list[str]]
     """The cells of the first rows of data."""
+    narrowest: int
+    """The cells in a whole row. There are more names if a slow sensor adds cells to some rows."""
     headed: bool = True
     """Whether a header gave the names."""
     only: tuple[tuple[int, str], ...] = ()
@@ -109,13 +111,17 @@ class Table:
             raise FallcoreError(
                 "it has no table of numbers with at least three columns and two rows"
             )
-        width = Counter(len(rows[index]) for index in data).most_common(1)[0][0]
-        start = next(index for index in data if len(rows[index]) >= width - 1)
-        names = _header(lines[:start], delimiter, width)
+        narrowest, width, may_grow = _widths([rows[index] for index in data])
+        start = next(index for index in data if len(rows[index]) >= narrowest - 1)
+        above = next((cells for cells in reversed(rows[:start]) if any(cells)), [])
+        if delimiter and may_grow and all(above) and not _count(above):
+            width = max(width, len(above))  # a very slow sensor may not have spoken yet
+        names = _listed_sensors(rows[:start], width)
+        names = names or _header(lines[:start], delimiter, narrowest, width)
         head = [[*rows[index], *[""] * width][:width] for index in data if index >= start]
         headed = any(names)
         names = names if headed else _labels(head)
-        return cls(delimiter, start, names, "\n".join(lines[:start]), head, headed)
+        return cls(delimiter, start, names, "\n".join(lines[:start]), head, narrowest, headed)
 
     def where(self, column: int, word: str) -> "Table":
         """The table of the rows that have `word` in `column`."""
@@ -158,6 +164,53 @@ class Table:
         return awake if len(awake) > 1 else values
 
 
+def _lines_up(rows: list[list[str]], usual: list[int], odd: list[int]) -> bool:
+    """Whether the rows at `odd` start as the `usual` rows beside them do, bar a flag in one cell.
+
+    If so, the cells that some rows lack are the last, and no column has moved.
+    """
+    beside = np.minimum(np.searchsorted(usual, odd[:50]), len(usual) - 1)
+    width = min(len(rows[usual[0]]), len(rows[odd[0]]))
+    own, near, further = (
+        np.array([list(map(number, rows[at][:width])) for at in chosen], float)
+        for chosen in (odd[:50], np.take(usual, beside), np.take(usual, beside + 2, mode="clip"))
+    )
+    apart, step = (np.median(np.abs(near - other), axis=0) for other in (own, further))
+    moved = apart > 5 * step + 0.05 * np.abs(near).max(axis=0)
+    return bool((moved | (np.isnan(own) != np.isnan(near)).all(axis=0)).sum() <= 1)
+
+
+def _widths(rows: list[list[str]]) -> tuple[int, int, bool]:
+    """The fewest cells in a whole row, the most, and whether all longer rows only add to its end.
+
+    A slow sensor adds cells to some rows. Other rows of an odd length are damaged: a longer one
+    that never comes again may be two run together, and a rare shorter one is cut.
+    """
+    by_width = defaultdict(list)
+    for index, cells in enumerate(rows):
+        by_width[len(cells)].append(index)
+    usual = max(by_width.values(), key=len)
+    odd = [n for n, each in by_width.items() if each is not usual]
+    alike = [n for n in odd if _lines_up(rows, usual, by_width[n])]
+    whole = [len(rows[usual[0]]), *(n for n in alike if len(by_width[n]) > len(rows) / 10)]
+    repeated = [n for n in alike if len(by_width[n]) > 1]
+    return min(whole), max(whole + repeated), all(n in alike for n in odd if n > min(whole))
+
+
+def _listed_sensors(above: list[list[str]], width: int) -> list[str]:
+    """Names from a list above the table, as a GENEActiv has. Time comes first, and is not listed.
+
+    Each further column has a few lines in that list, among them its `Sensor type` and its `Units`.
+    """
+    names = ["time"]
+    for key, value, *_ in (cells for cells in above if len(cells) > 1):
+        if key.lower() == "sensor type":
+            names.append(value)
+        elif key.lower() == "units" and value and names[1:]:
+            names[-1] += f" ({value})"
+    return [*names, *[""] * width][:width] if 3 < len(names) <= width else []
+
+
 def _labels(head: list[list[str]]) -> list[str]:
     """Names from the rows themselves, where each says `X 0.1 Y 0.9 Z 0.2`; or else blanks."""
     row, other = head[len(head) // 2], head[-1]
@@ -168,7 +221,7 @@ def _labels(head: list[list[str]]) -> list[str]:
     return names if sum(map(bool, names)) >= 3 else [""] * len(row)
 
 
-def _header(lines: list[str], delimiter: str | None, width: int) -> list[str]:
+def _header(lines: list[str], delimiter: str | None, narrowest: int, width: int) -> list[str]:
     """Join the last lines that have a word for most columns: names may stand over units."""
     names = [""] * width
     found = 0
@@ -178,9 +231,10 @@ def _header(lines: list[str], delimiter: str | None, width: int) -> list[str]:
             line = re.sub(r"\s+(?=[(\[])", "", line)
         cells = split(line, delimiter)
         filled = max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
-        if sum(map(bool, cells)) >= 3 and width - 1 <= len(cells) and filled <= width + 1:
+        if sum(map(bool, cells)) >= 3 and narrowest - 1 <= len(cells) and filled <= width + 1:
             if found == 0 or not re.search(r"[xX].*[yY]|[yY].*[xX]", " ".join(names)):
-                names = [f"{a} {b}".strip() for a, b in zip([*cells, ""], names, strict=False)]
+                padded = [*cells, *[""] * width]
+                names = [f"{a} {b}".strip() for a, b in zip(padded, names, strict=False)]
             found += 1
     return names
 
@@ -212,8 +266,12 @@ class Rows:
         remarks = any(map(_REMARK.match, lines[-9:]))
         if self.table.only or not joined.strip() or '"' in joined or remarks:
             return None
+        narrowest, width = self.table.narrowest, len(self.table.names)
         cells = joined.count(delimiter) + len(lines) if delimiter else len(joined.split())
-        if cells != len(lines) * len(self.table.names):
+        if cells != len(lines) * narrowest and not (
+            narrowest < width
+            and all(narrowest <= len(line.split(delimiter)) <= width for line in lines)
+        ):
             return None
         if delimiter != "," and "," in joined:
             lines = joined.replace(",", ".").split("\n")
@@ -224,6 +282,8 @@ class Rows:
         except ValueError:
             return None
         if len(values) != len(lines) or not (np.abs(values) < 1e30).all():
+            return None
+        if max(self.text_columns, default=0) >= narrowest:
             return None
         parts = [[line.split(delimiter)[at].strip() for line in lines] for at in self.text_columns]
         if not all(map(all, parts)):
@@ -237,11 +297,15 @@ class Rows:
             cells = split(line, table.delimiter)
             if not _count(cells) or _REMARK.match(line):
                 continue  # a blank line, a remark or the header again
-            short, cells = len(cells) < width - 1, [*cells, *[""] * (width - len(cells))]
+            short = len(cells) < table.narrowest - 1
+            cells += [""] * (width - len(cells))
             if any(cells[column].lower() != word for column, word in table.only):
                 continue
             if any(cells[width:]) and _count(cells[width:]):
-                raise FallcoreError(f"line {line_number} has more cells than the table's {width}")
+                raise FallcoreError(
+                    f"line {line_number} has more cells than the table's {width}: if they are a "
+                    "slow sensor's, put them last and name them in the header"
+                )
             row = [number(cells[column]) for column in self.columns]
             for column, value in zip(self.columns, row, strict=True):
                 if value is None and cells[column].lower() not in MISSING:

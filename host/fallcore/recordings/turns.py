@@ -15,7 +15,7 @@ LONGEST_TURN = 128
 """In rows, on average. A column that changes more seldom is a label, such as the activity."""
 _WINDOW = 120
 """Rows; a multiple of each number of sensors that is looked for with no column to name them."""
-_NAMES_A_SENSOR = re.compile(
+NAMES_A_SENSOR = re.compile(
     r"((device|dev|sensor|imu|node|mac|ble|body|serial|address|addr|site|placement|id|number|no"
     r"|(?<=\w )(name|type|position|location)|(tag|unit|source)(?= \w))\W*)+"
 )
@@ -44,7 +44,7 @@ def choose(table: Table, site: str | None) -> Table:
         if site and 1 < len(names := set(cells)) <= MOST_SENSORS:
             own = [name for name in names if name == site.lower()]
             own = own or [name for name in names if re.search(site_pattern(site), name)]
-            is_id = _NAMES_A_SENSOR.fullmatch(spaced(table.names[column])) or len(names) <= 4
+            is_id = NAMES_A_SENSOR.fullmatch(spaced(table.names[column])) or len(names) <= 4
             if len(own) == 1 and is_id and (own[0] == site.lower() or number(own[0]) is None):
                 return table.where(column, own[0])
     return table
@@ -75,7 +75,7 @@ def check_names(table: Table, signal: list[int]) -> None:
             continue
         names, which = np.unique(cells, return_inverse=True)
         turns = np.count_nonzero(np.diff(which))
-        by_name = _NAMES_A_SENSOR.fullmatch(spaced(table.names[column]))
+        by_name = NAMES_A_SENSOR.fullmatch(spaced(table.names[column]))
         if (
             turns <= len(names)
             or "" in names
