@@ -146,6 +146,7 @@ class Chip:
         with self.transport.session():
             now, loaded = self.driver.snapshot(), self.journal.profile()
             options, sensor_id = self.driver.options(), self.driver.read(Register.SENSOR_ID)
+            lock_and_wearing = self.driver.lock_and_wearing(now)
         answered = Option.SENSOR_CHECK in options and Status.SENSOR_ABSENT not in now.status
         followed = Option.UPRIGHT in options and now[Register.FALLS]
         armed = Status.ARMED in now.status
@@ -153,7 +154,7 @@ class Chip:
             "device": self.journal.name,
             "patient": self.journal.patient,
             "fingerprint": f"{now.fingerprint:08x}",
-            "armed": armed,
+            "armed": armed and Status.TESTING not in now.status,
             "profile_id": f"{now.profile_id:08x}" if armed else None,
             "profile_is_the_loaded_one": bool(loaded and now.runs(loaded)),
             "threshold_g2": now[Register.THRESHOLD] / SVS_ONE if armed else None,
@@ -171,7 +172,7 @@ class Chip:
             "boot_failed": Status.BOOT_FAILED in now.status,
             "testing": Status.TESTING in now.status,
             "upright_since_fall": Status.UPRIGHT in now.status if followed else None,
-        }
+        } | lock_and_wearing
 
 
 @contextmanager
