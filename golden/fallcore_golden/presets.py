@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from .features import lean
+from .features import home, lean
 from .formats import VOTES
 
 SEVEN = ("mean_x", "mean_z", "std_z", "cov_z", "corr_xz", "mad_x", "sv")
@@ -69,6 +69,24 @@ PRESETS = {
             "highpass_shift": 7,
             "max_vectors": 24,
             "max_confirm_vectors": 24,
+            "vector_bits": 10,
+            "kernel_bits": 6,
+        },
+    ),
+    "home": Preset(
+        home.PREDICTING,
+        home.CONFIRMING,
+        candidates=(0b0010, 0b0110, 0b1010, 0b1110, 0b0100, 0b1100),
+        votes=1,
+        gate="steady",
+        settling=10,
+        rest_frames=4,
+        keeps_decision=True,
+        defaults={
+            "sample_rate_hz": 100,
+            "highpass_shift": 7,
+            "max_vectors": 24,
+            "max_confirm_vectors": 34,
             "vector_bits": 10,
             "kernel_bits": 6,
         },

@@ -30,6 +30,7 @@ class Starter:
 STARTERS = (
     Starter("plus", STARTER_PROFILE, (256, 250), (1.0, 1.0), trusted=False),
     Starter("lean", STARTER_PROFILE.with_name("starter_lean.json"), (100, 250, 256), (0.7, 0.25)),
+    Starter("home", STARTER_PROFILE.with_name("starter_home.json"), (100, 250, 256), (0.5, 0.4)),
 )
 
 
