@@ -53,25 +53,34 @@ class Boot(wiring.Component):
     to do. If the host goes quiet for `HOST_PATIENCE_S` instead, it starts again. That time is
     counted in samples, which takes a third of the flip-flops that cycles would on a board.
 
-    Ports
-    -----
-    image: to the ROM or the flash.
-    bus: its writes.
-    host_wrote: a pulse for each word that anyone else writes to the PROFILE space.
-    sampled: a pulse for each sample.
-    committing, went_live, rejected, upset: from the banks.
-    booting: a profile is wanted, and this block's own has not been rejected.
-    failed: its own was rejected, and none has gone live since.
+    Members
+    -------
+    image
+        To the ROM or the flash, which gives the image's words in order.
+    bus
+        Its writes to the PROFILE space, one for each word of the image.
+    host_wrote
+        A pulse for each word that anyone else writes to the PROFILE space.
+    sampled
+        A pulse for each sample.
+    committing
+        The COMMITTING status bit. A host is not given up on while its upload is being checked.
+    went_live, rejected, upset
+        The pulses that set PROFILE_LIVE, UPLOAD_REJECTED and PROFILE_UPSET.
+    booting
+        The BOOTING status bit: a profile is wanted, and this block's own has not been rejected.
+    failed
+        The BOOT_FAILED status bit: its own was rejected, and none has gone live since.
     """
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        pulses = ("host_wrote", "sampled", "committing", "went_live", "rejected", "upset")
+        inputs = ("host_wrote", "sampled", "committing", "went_live", "rejected", "upset")
         super().__init__(
             {
                 "image": Out(image_port(config)),
                 "bus": Out(GUEST),
-                **{name: In(1) for name in pulses},
+                **{name: In(1) for name in inputs},
                 "booting": Out(1, init=1),
                 "failed": Out(1),
             }
@@ -110,6 +119,7 @@ class Boot(wiring.Component):
                 m.d.sync += [state.eq(State.IDLE), self.booting.eq(0), self.failed.eq(1)]
             with m.Case(State.HOST), m.If(host_gone):
                 m.d.sync += state.eq(State.IDLE)
+        # These hold in any state, and a later one overrides an earlier: a host's word always wins.
         with m.If(self.upset):
             m.d.sync += self.booting.eq(1)
         with m.If(self.went_live):
@@ -124,6 +134,11 @@ class Rom(wiring.Component):
 
     The table is a case statement, which needs no initial values: FPGA tools make it block RAM, and
     an ASIC's make it gates.
+
+    Members
+    -------
+    image
+        To `Boot`. A word is valid in the cycle after its address, once the last has been taken.
     """
 
     def __init__(self, profile: Profile) -> None:
@@ -136,7 +151,7 @@ class Rom(wiring.Component):
         entry = Signal(WORD_BITS)
         with m.Switch(image.address):
             for address, word in enumerate(self.words):
-                if word:
+                if word:  # an address with no case reads as zero
                     with m.Case(address):
                         m.d.comb += entry.eq(word)
         fetched = Signal(WORD_BITS, reset_less=True)  # a block RAM's output has no reset

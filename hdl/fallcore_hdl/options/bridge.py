@@ -31,11 +31,14 @@ COMMAND = data.StructLayout({"address": ADDRESS_BITS, "space": range(len(Space))
 class Slip(wiring.Component):
     """The serial line, with SLIP's escapes taken out of what comes and put into what goes.
 
-    Ports
-    -----
-    pins: the line.
-    received: each symbol, for one cycle.
-    send: symbols to go out.
+    Members
+    -------
+    pins
+        The serial line, 8N1 with `divisor` cycles to a bit.
+    received
+        Each `SYMBOL` that has arrived, for one cycle. An escape and the byte after it make one.
+    send
+        The symbols to go out. One that needs an escape is taken as its second byte starts.
     """
 
     pins: Out(PINS)
@@ -64,7 +67,7 @@ class Slip(wiring.Component):
             m.d.sync += after_escape.eq(heard == bridge.ESCAPE)
 
         symbol = self.send.payload
-        escape_sent = Signal()
+        escape_sent = Signal()  # the symbol in hand needs two bytes, and the first has gone
         m.d.comb += [sender.i.valid.eq(self.send.valid), self.send.ready.eq(sender.i.ready)]
         with m.If(symbol.end):
             m.d.comb += sender.i.payload.eq(bridge.END)
@@ -109,10 +112,12 @@ class Bridge(wiring.Component):
     Words to write wait in a buffer until then. The reply's CRC goes out after the last access, so a
     good reply means that the work is done. Whatever arrives during a reply is lost.
 
-    Ports
-    -----
-    pins: the serial line, 8N1 at `baud`. `rx` is synchronised here.
-    bus: its reads and writes.
+    Members
+    -------
+    pins
+        The serial line, 8N1 at `baud`. `rx` is synchronised here.
+    bus
+        Its reads and writes, a word at a time. The reply waits for as long as the bus does.
     """
 
     pins: Out(PINS)
@@ -160,6 +165,7 @@ class Bridge(wiring.Component):
     def _listen(self, m: Module) -> None:
         """What one symbol of a request does."""
         step, header, index, symbol = self._step, self._header, self._index, self._slip.received
+        # A word's high byte comes first, and waits in the low half of `_word` for the second.
         word = Cat(symbol.payload.byte, self._word[:8])
         m.d.comb += [self._crc.data.eq(symbol.payload.byte), self._crc.valid.eq(1)]
         m.d.comb += self._buffer.write_data.eq(word)
@@ -168,11 +174,12 @@ class Bridge(wiring.Component):
             self._second_byte.eq(~self._second_byte),
         ]
 
-        last_tag = Signal(bridge.TAG_BITS)
-        any_tag = Signal()
+        last_tag = Signal(bridge.TAG_BITS)  # of the last good request
+        any_tag = Signal()  # there has been one since reset
         with m.If(symbol.payload.end):
             m.d.comb += self._between_frames.eq(1)
             m.d.sync += step.eq(Step.GET_HEADER)
+            # This CRC, run over a message and then over that message's own CRC, comes to zero.
             with m.If((step == Step.GET_END) & (self._crc.crc == 0)):
                 m.d.sync += self._repeat.eq(any_tag & (header.tag == last_tag))
                 m.d.sync += [last_tag.eq(header.tag), any_tag.eq(1), step.eq(Step.OPEN)]
@@ -184,16 +191,19 @@ class Bridge(wiring.Component):
             with m.Case(Step.GET_COMMAND):
                 m.d.sync += [self._command.eq(word), step.eq(Step.GET_DATA)]
             with m.Case(Step.GET_DATA):
+                # The CRC is stored too, as one word past the data. A read has nothing but its CRC.
                 m.d.comb += self._buffer.write.eq(1)
                 m.d.sync += index.eq(index + 1)
                 with m.If(~self._command.write | (index == header.count)):
                     m.d.sync += step.eq(Step.GET_END)
 
     def _reply(self, m: Module) -> None:
+        """Send the reply, and between its command and its CRC make the accesses."""
         step, command, index, send = self._step, self._command, self._index, self._slip.send
         second_byte, crc = self._second_byte, self._crc
 
         def put(word: Value, then: Step) -> None:
+            """Send a word, high byte first, and add it to the CRC."""
             byte = Mux(second_byte, word[:8], word[8:])
             m.d.comb += [send.valid.eq(1), send.payload.byte.eq(byte)]
             m.d.comb += [crc.data.eq(byte), crc.valid.eq(send.ready)]
@@ -203,6 +213,7 @@ class Bridge(wiring.Component):
                     m.d.sync += step.eq(then)
 
         def put_end(then: Step) -> None:
+            """Send the mark between frames, which starts the CRC and the word count afresh."""
             m.d.comb += [send.valid.eq(1), send.payload.end.eq(1), self._between_frames.eq(1)]
             with m.If(send.ready):
                 m.d.sync += step.eq(then)
@@ -216,7 +227,7 @@ class Bridge(wiring.Component):
                 put(command.as_value(), then=Step.NEXT)
             with m.Case(Step.NEXT):
                 m.d.comb += self._buffer.read.eq(1)
-                with m.If((index == self._header.count) | command.write & self._repeat):
+                with m.If((index == self._header.count) | (command.write & self._repeat)):
                     m.d.sync += step.eq(Step.PUT_CRC)
                 with m.Else():
                     m.d.sync += step.eq(Step.ACCESS)
@@ -226,6 +237,7 @@ class Bridge(wiring.Component):
                     m.d.sync += [index.eq(index + 1), command.address.eq(command.address + 1)]
                     m.d.sync += self._word.eq(self.bus.read_data)
                     m.d.sync += step.eq(Mux(command.write, Step.NEXT, Step.PUT_DATA))
+                    # SAMPLE_X follows SAMPLE_Z, so that one frame can carry many samples.
                     in_registers = command.space == Space.REGISTERS
                     with m.If(
                         command.write & in_registers & (command.address == Register.SAMPLE_Z)
@@ -234,7 +246,9 @@ class Bridge(wiring.Component):
             with m.Case(Step.PUT_DATA):
                 put(self._word, then=Step.NEXT)
             with m.Case(Step.PUT_CRC):
-                # Taking in its own high byte moves the CRC's low byte up, so the top is sent twice.
+                # `put` feeds each byte that it sends to the CRC. Feeding a CRC its own high byte
+                # shifts its low byte up into that place. So sending the top byte twice sends both,
+                # and saves 16 flip-flops that would hold the CRC still.
                 put(crc.crc[8:].replicate(2), then=Step.CLOSE)
             with m.Case(Step.CLOSE):
                 put_end(then=Step.GET_HEADER)

@@ -257,7 +257,15 @@ class Extras(wiring.Component):
 
 
 class EquippedCore(wiring.Component):
-    """A core with `options`. It has a bare core's ports, with `option_ports` for `spi`."""
+    """A core with `options`, and no front end.
+
+    Members
+    -------
+    spi, flash, bridge, and a standard bus
+        Those of `option_ports`, as on `Extras`.
+    all others
+        As on a bare core.
+    """
 
     def __init__(
         self, config: Config, options: Options, clock_hz: int, *, trace: bool = False

@@ -26,7 +26,9 @@ class Step(enum.Enum):
     WAKE = 1
     """An iCE40 puts its flash to sleep once it is configured, and then no read is answered."""
     ADDRESS = 2
+    """The read command, and the three bytes of the image's address."""
     DATA = 3
+    """The flash sends the image, under the same chip select."""
     SLEEP = 4
 
 
@@ -37,10 +39,12 @@ class Flash(wiring.Component):
     MISO changes only after SCK's falling edge, and is taken with the next one, so it has two cycles
     to arrive and needs no synchroniser.
 
-    Ports
-    -----
-    pins: to the flash.
-    image: to `Boot`.
+    Members
+    -------
+    pins
+        The flash's SPI pins. SCK, MOSI and chip select are outputs.
+    image
+        To `Boot`. A word takes 32 cycles, and is held until it is taken.
     """
 
     def __init__(self, config: Config, offset: int, clock_hz: int) -> None:
@@ -58,18 +62,22 @@ class Flash(wiring.Component):
         }
         bit = Signal(range(32))
         """How many bits of this command, or of this word of data, have passed."""
-        last = Signal()
+        last = (
+            Signal()
+        )  # `bit` is the last of a word of data, unless a command says otherwise below
         m.d.comb += last.eq(bit == WORD_BITS - 1)
         with m.Switch(step):
             for case, command in commands.items():
                 with m.Case(case):
-                    m.d.comb += pins.mosi.eq(command[::-1].bit_select(bit, 1))
+                    highest_bit_first = command[::-1]
+                    m.d.comb += pins.mosi.eq(highest_bit_first.bit_select(bit, 1))
                     m.d.comb += last.eq(bit == len(command) - 1)
 
         with m.If(every(m, "pause", self.pause_cycles, pins.cs_n & (step != Step.IDLE))):
             m.d.sync += pins.cs_n.eq(0)
         with m.If(words.ready):
             m.d.sync += words.valid.eq(0)
+        # SCK toggles in every cycle while the flash is selected, but stays low while a word waits.
         m.d.sync += pins.sck.eq(~pins.cs_n & ~pins.sck & ~words.valid)
         with m.If(pins.sck):  # SCK falls, and a bit is over
             m.d.sync += [bit.eq(bit + 1), words.payload.eq(Cat(pins.miso, words.payload))]
@@ -96,7 +104,7 @@ class Flash(wiring.Component):
                     deselect(then=Step.SLEEP)
                 with m.Elif(pins.sck & last):
                     m.d.sync += words.valid.eq(1)
-                m.d.sync += ended.eq(0)
+                m.d.sync += ended.eq(0)  # or the end of a word could pass for the end of SLEEP
             with m.Case(Step.SLEEP), m.If(ended):
                 deselect(then=Step.IDLE)
         return m

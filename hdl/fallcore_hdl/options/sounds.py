@@ -25,10 +25,12 @@ class Sound(enum.Enum):
 class Sounds(wiring.Component):
     """Plays the most urgent sound that is called for, from its beginning.
 
-    Ports
-    -----
-    alarm, fall_risk, armed, sensor_fault: the chip's pins.
-    piezo: a square wave, or low. Without `chirp`, an unarmed chip and a faulty sensor are silent.
+    Members
+    -------
+    alarm, fall_risk, armed, sensor_fault
+        The chip's pins of the same names. `armed` is low during a test, so a test chirps too.
+    piezo
+        A square wave, or low. Without `chirp`, an unarmed chip and a faulty sensor are silent.
     """
 
     alarm: In(1)
@@ -56,7 +58,8 @@ class Sounds(wiring.Component):
         # One count of the high note's half waves gives the notes and their rhythm: bit n of it
         # changes every 2ⁿ / 6000 s.
         time = Signal(15)
-        high, low, twelfth, third = time[0], time[1], time[9], time[11]
+        high, low = time[0], time[1]  # the two notes' square waves
+        twelfth, third = time[9], time[11]  # these change about every 1/12 s and every 1/3 s
         with m.If(every(m, "half_wave", self.half_wave_cycles, playing != Sound.SILENCE)):
             m.d.sync += time.eq(time + 1)
         with m.If(wanted != playing):

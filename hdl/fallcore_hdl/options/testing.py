@@ -18,12 +18,16 @@ class Testing(wiring.Component):
     The first reset gives the host the state that golden starts from. The second destroys every
     record and count that the test left. A test that its host abandons ends after `TEST_PATIENCE_S`.
 
-    Ports
-    -----
-    bus: watched for writes to TEST and SAMPLE_Z; `read_data` is not driven.
-    occupied: the core holds a real fall, which a reset would lose, so no test may start.
-    testing: the TESTING status bit.
-    restart: the core's reset, two cycles long.
+    Members
+    -------
+    bus
+        The core's bus, which is watched for writes to TEST and SAMPLE_Z. `read_data` is not driven.
+    occupied
+        The core holds a real fall, which a reset would lose, so no test may start.
+    testing
+        The TESTING status bit. It changes in the second cycle of `restart`.
+    restart
+        The core's reset. It is two cycles long, and begins in the cycle after the write.
     """
 
     bus: In(BUS)
@@ -42,11 +46,11 @@ class Testing(wiring.Component):
         abandoned = every(m, "patience", self.patience_cycles, clear=heard | ~testing)
         asked = written(bus, Register.TEST)
         start = asked & bus.write_data[HostTest.START] & (testing | ~self.occupied)
-        end = testing & asked & bus.write_data[HostTest.END] | abandoned
+        end = (testing & asked & bus.write_data[HostTest.END]) | abandoned
 
         # `testing` changes only once the reset is under way, so no test's fall is seen without it.
-        first_cycle = Signal()
-        starting = Signal()
+        first_cycle = Signal()  # of the reset
+        starting = Signal()  # what `testing` is about to become
         m.d.sync += [first_cycle.eq(start | end), starting.eq(start & ~end)]
         m.d.sync += self.restart.eq(start | end | first_cycle)
         with m.If(first_cycle):

@@ -13,11 +13,16 @@ from ..core.ports import SAMPLE
 class Upright(wiring.Component):
     """Follows the thigh's posture, a sample at a time.
 
-    Ports
-    -----
-    i: each sample as the core starts work on it, so that samples and falls come in their order.
-    fall: a pulse for each fall.
-    got_up: rises a cycle after the sample that completes the evidence, and drops one after `fall`.
+    Members
+    -------
+    i
+        Each sample as the core starts work on it, so that samples and falls come in their order.
+        Only y is used, at 4096 counts per g.
+    fall
+        A pulse for each fall.
+    got_up
+        The UPRIGHT status bit. It rises a cycle after the sample that completes the evidence, and
+        drops a cycle after `fall`.
     """
 
     i: In(stream.Signature(SAMPLE, always_ready=True))
@@ -32,7 +37,8 @@ class Upright(wiring.Component):
         m = Module()
         down = Signal()
         evidence = Signal(range(self.rate * max(UP_S, DOWN_S)))
-        against = (self.i.payload.y >= UPRIGHT_COUNTS) == down
+        upright = self.i.payload.y >= UPRIGHT_COUNTS
+        against = upright == down  # upright while held to be down, or not while held to be up
         enough = evidence == Mux(down, self.rate * UP_S - 1, self.rate * DOWN_S - 1)
         with m.If(self.i.valid & against & enough):
             m.d.sync += [down.eq(~down), evidence.eq(0), self.got_up.eq(self.got_up | down)]
