@@ -11,6 +11,9 @@ SPI_CLOCK_RATIO = 4
 """SCK runs at most at the chip's clock divided by this."""
 BUS_STRIDE = 4
 """On a standard bus, the bytes from one word to the next."""
+BUS_IN_RESET = 0x18000
+"""On a standard bus, the offset of a word that reads 1 while the core is in reset, and 0 otherwise.
+Every other access ends in an error at that time, so a processor waits by reading this one."""
 
 
 class _Described(enum.IntEnum):
