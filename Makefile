@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# These targets are about fallcore itself, whichever chip a fallcore.toml here may choose.
+export FALLCORE_PROJECT :=
 
 .PHONY: demo test test-slow test-exhaustive mutation coverage lint generated figures
 

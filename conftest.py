@@ -8,6 +8,14 @@ import pytest
 from fallcore_sim import build
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_project():
+    """A fallcore.toml may choose the chip under test, but the tests' own commands never see it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FALLCORE_PROJECT", "")
+        yield
+
+
 @pytest.fixture(scope="session")
 def missing():
     """Call with what is absent: the test skips on a desk and fails in CI."""

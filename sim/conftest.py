@@ -1,15 +1,17 @@
 """Which chips the equivalence suite tests.
 
 A test that takes the fixture `config` runs once for each preset, or for the chips that its `chips`
-marker lists. `--preset`, `--like` and `--set` put one chip in their place, and leave out the tests
-that have no `config`, since those are about other chips.
+marker lists. `--preset`, `--like`, `--set` or a project's fallcore.toml put one chip in their
+place, and leave out this folder's tests that have no `config`, since those are about other chips.
 """
 
 import argparse
+from pathlib import Path
 
 import pytest
 
-from fallcore.commands._config import add_config_options, config_from
+from fallcore.commands._config import add_config_options, config_from, project_from
+from fallcore.commands._starter import names_a_chip
 from fallcore.starters import starter_for
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
@@ -49,7 +51,8 @@ def pytest_configure(config):
     if options.preset and options.like:
         raise pytest.UsageError("--like names its own preset: leave out --preset")
     try:
-        chosen = config_from(options) if options.preset or options.like or options.set else None
+        named = names_a_chip(options) or project_from(options)
+        chosen = config_from(options) if named else None
     except FallcoreError as error:
         raise pytest.UsageError(str(error)) from None
     config.stash[CHOSEN], config.stash[GIVEN] = chosen, _profile_in(options.like)
@@ -96,7 +99,9 @@ def pytest_generate_tests(metafunc):
 def pytest_collection_modifyitems(config, items):
     def applies(item):
         chip = item.callspec.params.get("chip_under_test") if hasattr(item, "callspec") else None
-        return chip is not NO_CHIP if chip else not config.stash[CHOSEN]
+        if chip:
+            return chip is not NO_CHIP
+        return not (config.stash[CHOSEN] and item.path.is_relative_to(Path(__file__).parent))
 
     config.hook.pytest_deselected(items=[item for item in items if not applies(item)])
     items[:] = filter(applies, items)

@@ -13,8 +13,8 @@ from .core.frames import Frames
 from .core.history import History
 from .core.store import Store
 from .core.vote import Vote
-from .errors import FallcoreError
 from .formats import Bools, Ints, Saturation
+from .misfit import check_fits
 from .profile import Profile, SvmModel
 from .record import Record
 
@@ -68,11 +68,7 @@ class GoldenChip:
 
     def load(self, profile: Profile) -> None:
         """Make `profile` live from the next sample. Filters, vote and frames carry on."""
-        if profile.config.fingerprint != self.config.fingerprint:
-            raise FallcoreError(
-                f"the profile is for a chip with fingerprint {profile.config.fingerprint:08x}, "
-                f"not {self.config.fingerprint:08x}"
-            )
+        check_fits(profile.config, self.config)
         self.profile = profile
 
     def feed(self, samples: ArrayLike, faulty: ArrayLike = False) -> Trace:

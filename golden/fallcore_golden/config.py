@@ -30,6 +30,14 @@ TRAILER_WORDS = 4
 MAX_IMAGE_WORDS = 8192
 
 
+def choices(name: str) -> str:
+    """The values that one of `ALLOWED` may take, in words."""
+    allowed = ALLOWED[name]
+    if isinstance(allowed, range):
+        return f"a whole number from {allowed[0]} to {allowed[-1]}"
+    return "one of " + ", ".join(map(str, allowed))
+
+
 class _UnlessThePresetSays(int):
     """A default that gives way to the preset's own, in `Preset.defaults`."""
 
@@ -90,12 +98,7 @@ class Config:
                 value = PRESETS[self.preset].defaults.get(name, int(value))
                 object.__setattr__(self, name, value)
             if type(value) is not type(next(iter(allowed))) or value not in allowed:
-                choices = (
-                    f"a whole number from {allowed[0]} to {allowed[-1]}"
-                    if isinstance(allowed, range)
-                    else "one of " + ", ".join(map(str, allowed))
-                )
-                raise FallcoreError(f"{name} must be {choices}, not {value!r}")
+                raise FallcoreError(f"{name} must be {choices(name)}, not {value!r}")
         for model in MODELS:
             names = _feature_names(model, getattr(self, model))
             own = names != getattr(PRESETS[self.preset], model)
@@ -126,6 +129,19 @@ class Config:
     def to_dict(self) -> dict[str, Any]:
         """What `from_dict` takes. A list of features is there only if it is not the preset's."""
         return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def changes(self) -> dict[str, Any]:
+        """The settings in which it differs from its preset."""
+        usual = Config(self.preset).to_dict()
+        return {name: value for name, value in self.to_dict().items() if value != usual.get(name)}
+
+    def flags(self) -> str:
+        """The options that choose this chip on the command line."""
+        settings = (
+            f"--set {name}={','.join(value) if name in MODELS else value}"
+            for name, value in self.changes().items()
+        )
+        return " ".join([f"--preset {self.preset}", *settings])
 
     @property
     def design(self) -> Preset:

@@ -13,18 +13,20 @@ from typing import NoReturn
 
 from fallcore_golden.errors import FallcoreError, MismatchError
 
-from .console import print_anywhere
+from .console import note, print_anywhere
 
 # Each is a module of `fallcore.commands` with `configure(parser)` and `run(args)`. Only the one
 # that was asked for is imported, which keeps start-up short.
 COMMANDS = {
     "demo": "run the whole flow on a synthetic patient",
+    "init": "write fallcore.toml, which chooses the chip for every command in this folder",
     "inspect": "say how a recording was read",
     "features": "list the declared features, or write their values as a table",
     "train": "make a patient's profile from recordings",
     "run": "play recordings through the golden model, the RTL or a chip",
     "evaluate": "score a preset or a method on a data set",
     "generate": "write Verilog, C header, constraints and build script",
+    "boards": "list the FPGA boards, and say which ones build here",
     "vectors": "write golden test vectors as hex files",
     "synth": "count resources with Yosys",
     "load": "put a patient's profile, or a new threshold, on a chip",
@@ -32,7 +34,7 @@ COMMANDS = {
     "events": "save a chip's fall records",
     "monitor": "watch a chip and send alerts by MQTT or webhook",
     "report": "write a patient's falls as a page for a physician, and as CSV",
-    "sim": "play recordings into the simulated chip, press its button or reset it",
+    "sim": "drive the simulated chip, or serve a simulated board on a pseudo-terminal",
 }
 
 
@@ -79,7 +81,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)
         with _unwinding_on_sigterm():
-            return args.run(args) or 0
+            status = args.run(args) or 0
+        # This comes last, so that a mistake still gives one line and no more.
+        if (preset := getattr(args, "fell_back_on", None)) and not getattr(args, "method", None):
+            note(f"No --preset or fallcore.toml chose a chip, so this took `{preset}`.")
+        return status
     except MismatchError as error:
         return _fail(error, 1)
     except FallcoreError as error:

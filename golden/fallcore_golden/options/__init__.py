@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from ..config import Config
 from ..errors import FallcoreError
 from ..front_ends import uart
+from ..misfit import check_fits
 from ..profile import Profile
 from ..registers import Option
 
@@ -106,13 +107,7 @@ class Options:
 
 def check_profile(profile: Profile, config: Config) -> None:
     """Refuse a profile that this chip would reject."""
-    if profile.config.fingerprint != config.fingerprint:
-        theirs = profile.config
-        raise FallcoreError(
-            f"the profile is for a `{theirs.preset}` chip at {theirs.sample_rate_hz} samples a "
-            f"second (fingerprint {theirs.fingerprint:08x}), and this is a `{config.preset}` chip "
-            f"at {config.sample_rate_hz} ({config.fingerprint:08x}): train one for it"
-        )
+    check_fits(profile.config, config)
 
 
 NO_OPTIONS = Options()

@@ -27,6 +27,7 @@ def starter_from(
     config = config_from(args)
     if chip and not (args.like or args.set):
         found = chip.config()
+        args.fell_back_on = args.fell_back_on and found and found.preset
         if not found or args.preset in (None, found.preset):
             if profile := (starter_for(found) if found else None) or otherwise:
                 return profile

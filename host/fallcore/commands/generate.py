@@ -4,88 +4,44 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.front_ends import FrontEnd
-from fallcore_golden.profile import Profile
-from fallcore_hdl.boards.board import DEFAULT_FRONT_END, Board
+from fallcore_hdl.boards.board import DEFAULT_FRONT_END
 from fallcore_hdl.boards.parts import FLOWS
 
+from .. import project
 from ..console import note, print_json
 from ..generation import bitstream, wiring
 from ..generation import folder as generation
 from ..generation.clocks import clock_for, minimum_clock_hz
 from ..generation.contents import Manifest
-from ..generation.declarations import find_board
-from ..starters import starter_for
-from ._config import add_config_options, config_from
-from ._extras import STARTER, add_extra_options, options_from
-from ._front_end import add_front_end_options, front_end_from
-from ._numbers import frequency
+from ._config import add_config_options, project_from
+from ._design import add_design_options, design_from, project_defaults
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="DIR")
-    parser.add_argument("--board", help="one that `fallcore boards` lists, or your own FILE.py")
-    parser.add_argument(
-        "--pin",
-        action="append",
-        default=[],
-        metavar="PORT=PLACE",
-        help="move a board's port, as in piezo=pmod_1:4, piezo=B11 or irq=none",
-    )
     parser.add_argument(
         "--build", action="store_true", help="make an iCE40, ECP5 or Gowin bitstream"
     )
-    parser.add_argument("--clock", type=frequency, metavar="HZ", help="the core's clock")
-
-    add_front_end_options(parser)
-    add_extra_options(parser)
+    add_design_options(parser)
     add_config_options(parser)
-
-
-def _config(args: argparse.Namespace, front_end: FrontEnd | None) -> Config:
-    """Unless the user chose otherwise: the chip of `--profile`, or one at the sensor's rate."""
-    if args.profile not in (None, STARTER) and not args.preset:
-        args.like = args.like or args.profile
-    return config_from(args, front_end)
-
-
-def _profile(name: str | None, config: Config) -> Profile | None:
-    if name != STARTER:
-        return Profile.load(name) if name else None
-    if starter := starter_for(config):
-        return starter
-    raise FallcoreError(
-        f"no starter fits this `{config.preset}` chip at {config.sample_rate_hz} samples a second: "
-        "generate it without --profile, and train one with --like config.json"
-    )
-
-
-def _board(args: argparse.Namespace) -> Board | None:
-    if not args.board:
-        if args.build or args.pin:
-            raise FallcoreError(f"--{'build' if args.build else 'pin'} needs --board")
-        return None
-    for text in args.pin:
-        if "=" not in text:
-            raise FallcoreError(f"--pin takes PORT=PLACE, not {text!r}")
-    board = find_board(args.board, dict(text.split("=", 1) for text in args.pin))
-    if args.build:
-        bitstream.check_buildable(board)
-    return board.at_clock(args.clock)
+    if found := project.find():
+        parser.set_defaults(**project_defaults(found))
 
 
 def run(args: argparse.Namespace) -> None:
-    front_end = front_end_from(args)
-    config = _config(args, front_end)
-    board = _board(args)
-    profile = _profile(args.profile, config)
-    options = options_from(args, board, profile)
-    paths = generation.generate(
-        *(config, args.output, board, args.clock, front_end, options),
-        flash_profile=profile if args.boot else None,
+    design = design_from(args)
+    config, board, front_end, options = (
+        design.config,
+        design.board,
+        design.front_end,
+        design.options,
     )
+    if args.build and not board:
+        raise FallcoreError("--build needs --board")
+    if args.build and board:
+        bitstream.check_buildable(board)
+    paths = design.generate(args.output)
     result: dict[str, Any] = {
         "files": list(map(str, paths)),
         "fingerprint": f"{config.fingerprint:08x}",
@@ -112,7 +68,7 @@ def run(args: argparse.Namespace) -> None:
     folder = Path(args.output)
     if folder / "fallcore.mk" in paths:
         note(f"{folder / 'Makefile'} is yours and is kept: run `make -f fallcore.mk sim`")
-    if front_end and front_end.has_sensor:
+    if front_end and front_end.has_sensor and not project_from(args):
         note(f"train this chip's profiles with `fallcore train --like {folder / 'config.json'}`")
     if options.flash_offset is not None:
         result["flash_offset"] = options.flash_offset

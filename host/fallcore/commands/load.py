@@ -12,7 +12,7 @@ from ..console import print_json
 from ..device.chip import library_profile, with_threshold
 from ..device.image import write_image
 from ..device.journal import Journal
-from ._config import add_config_options, config_from
+from ._config import add_config_options, config_for
 from ._device import add_device_options, chip_from
 from ._starter import names_a_chip, starter_from
 
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
         result = {"image": str(write_image(profile, args.image))}
         outcome = f"is written to {args.image}"
     else:
-        with chip_from(args, chosen.config if chosen else config_from(args)) as chip:
+        with chip_from(args, config_for(args, chosen)) as chip:
             profile = chosen or adjusted(starter_from(args, chip))
             result = {"uploads": chip.load(profile, args.patient)}
             result |= {"device": chip.journal.name, "patient": chip.journal.patient}

@@ -11,8 +11,8 @@ from typing import Any
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import SVS_BITS, SVS_ONE
+from fallcore_golden.misfit import check_fits
 from fallcore_golden.options.bridge import DEFAULT_BAUD
-from fallcore_golden.presets import PRESETS
 from fallcore_golden.profile import Profile
 from fallcore_golden.registers import Flag, Option, Register, Status
 
@@ -108,20 +108,17 @@ class Chip:
             now.check_not_testing()
             if wearer and patient not in (None, wearer) and now.waiting:
                 raise FallcoreError(f"the chip still holds falls of {wearer!r}: run `events` first")
+            if simulated := getattr(self.transport, "config", None):
+                check_fits(profile.config, simulated, remake="sim new")
             uploads = self.driver.load(profile)
             self.journal.keep_profile(profile, wearer if patient is None else patient)
         return uploads
 
     def config(self) -> Config | None:
-        """The `Config` behind the chip's fingerprint, which is a digest and can only be matched.
-
-        It is found if it is a plain preset's, the folder's profile's, or a simulated chip's.
-        """
+        """The chip's `Config`, if it is a preset's, the folder's profile's or a simulated one's."""
         with self.transport.session():
             now, loaded = self.driver.snapshot(), self.journal.profile()
-        known = [getattr(self.transport, "config", None), loaded and loaded.config]
-        presets = [Config(preset, now[Register.SAMPLE_RATE]) for preset in PRESETS]
-        return next((c for c in known + presets if c and c.fingerprint == now.fingerprint), None)
+        return now.config(getattr(self.transport, "config", None), loaded and loaded.config)
 
     def rearm(self) -> bool:
         """Put the folder's profile back if the chip lost it. Returns whether it did.

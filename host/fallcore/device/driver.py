@@ -1,12 +1,13 @@
 """One driver for every transport. It trusts no single transfer."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fallcore_golden import protocol
+from fallcore_golden import misfit, protocol
+from fallcore_golden.config import Config
 from fallcore_golden.controller import CHUNK_WORDS, Controller
 from fallcore_golden.crc import record_crc
 from fallcore_golden.errors import FallcoreError
@@ -14,6 +15,7 @@ from fallcore_golden.formats import ONE
 from fallcore_golden.options import TEST_PATIENCE_S
 from fallcore_golden.options.gravity import decode_axes
 from fallcore_golden.options.lock import LONG_PRESS_S, OPEN_S, allowed_when_locked
+from fallcore_golden.presets import PRESETS
 from fallcore_golden.profile import Profile
 from fallcore_golden.registers import (
     CHIP_ID,
@@ -95,13 +97,28 @@ class Snapshot:
         """Whether `profile` is the live one."""
         return Status.ARMED in self.status and self.profile_id == profile.id
 
+    def config(self, *known: Config | None) -> Config | None:
+        """The `Config` behind the chip's fingerprint, which is a digest and can only be matched.
+
+        It is found if it is a plain preset's or one of those `known`, at the chip's sample rate.
+        """
+        rate_hz = self[Register.SAMPLE_RATE]
+        tried = [*filter(None, known), *map(Config, PRESETS)]
+        at_rate = (replace(config, sample_rate_hz=rate_hz) for config in tried)
+        return next((config for config in at_rate if config.fingerprint == self.fingerprint), None)
+
     def check_fits(self, profile: Profile) -> None:
         """Refuse a profile that the chip would reject."""
-        if self.fingerprint != profile.config.fingerprint:
-            raise FallcoreError(
-                f"the profile is for a chip with fingerprint {profile.config.fingerprint:08x} and "
-                f"this one has {self.fingerprint:08x}: train it for this chip's preset and settings"
-            )
+        if self.fingerprint == profile.config.fingerprint:
+            return
+        if found := self.config(profile.config):
+            misfit.check_fits(profile.config, found)
+        raise FallcoreError(
+            f"the profile does not fit: it is for the chip of {profile.config.flags()}, and this "
+            f"one was generated with other settings (its fingerprint is {self.fingerprint:08x}). "
+            "`fallcore train RECORDINGS -o PROFILE --like DIR/config.json` makes a profile for it, "
+            "where DIR is the folder that `generate` wrote"
+        )
 
     def check_not_testing(self) -> None:
         """Refuse a chip whose falls are not real, and which will forget what it is given."""

@@ -39,6 +39,13 @@ DESIGNS = [
     *CORES,
     Design("mpu6050", 30, r"test_mpu6050\.py|test_sensor\.py", "test_a_stretched_clock"),
     Design("lis3dh", 10, r"test_lis3dh\.py|test_sensor\.py", "test_each_reading_comes", ("front",)),
+    Design(
+        "adxl362",
+        20,
+        r"test_adxl362\.py|test_spi_sensor\.py",
+        "test_each_reading_comes_once_from",
+        ("front*",),
+    ),
     Design("uart", 25, r"test_uart\.py", "test_a_lost_or_added_byte"),
     Design("watchdog", 10, r"test_watchdog\.py", "test_silence_is_a_fault"),
     _block("boot", 15, "test_boot_among_hosts"),
@@ -48,6 +55,8 @@ DESIGNS = [
     _block("arbiter", 6, "test_the_arbiter"),
     *(_block(name, 10, rf"test_any_levels.*\[{name}\]") for name in ADAPTERS),
     _block("testing", 8, "test_tests_started"),
+    _block("lock", 10, "test_the_lock_among"),
+    _block("gravity", 10, "test_gravity_and_its_verdicts"),
     _block("upright", 8, "test_the_block_follows_golden"),
     Design(
         "extras",
