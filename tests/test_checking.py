@@ -52,7 +52,7 @@ def test_the_command_gives_what_the_golden_engine_does(chip, capsys):
         ("--device sim", "--engine device"),
         ("--preset paper", "no starter fits this `paper` chip"),
         ("--preset plus --profile worn.json", "choose a starter"),
-        ("--preset plus --engine device", "fingerprint"),
+        ("--preset plus --engine device", "does not fit"),
     ]:
         assert main(f"run fall.csv --rate 256 --unit g {options}".split()) == 2
         assert cause in capsys.readouterr().err

@@ -104,7 +104,7 @@ def test_from_a_library_to_a_saved_record(fallcore):
     ("line", "cause"),
     [
         ("load starter", "no starter fits this chip's fingerprint"),
-        ("load starter --preset plus", "is for a chip with fingerprint"),
+        ("load starter --preset plus", "does not fit: it is for a `plus` chip"),
         ("load --threshold 2 --preset plus", "go with `load starter`"),
         ("load --threshold nan", "threshold must be"),
         ("load --threshold 300", "threshold must be"),

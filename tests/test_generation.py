@@ -248,7 +248,7 @@ def test_a_profile_goes_into_rom_or_into_an_image_for_the_flash(wearable, tmp_pa
     assert (tmp_path / "flash" / "profile.bin").read_bytes() == profile.image()
     assert "flash_miso" in ports((tmp_path / "flash" / "fallcore.v").read_text(), "fallcore")
     assert main([*map(str, chosen), str(tmp_path / "no"), "--preset", "plus"]) == 2
-    assert "the profile is for a `paper` chip" in capsys.readouterr().err
+    assert "it is for a `paper` chip" in capsys.readouterr().err
 
 
 def test_a_path_through_a_multiplier_counts_against_the_clock(tmp_path, monkeypatch):

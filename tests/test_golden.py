@@ -113,7 +113,7 @@ def test_an_illegal_config_names_what_is_allowed(name, value):
 def test_a_slow_clock_and_a_foreign_profile_are_refused():
     with pytest.raises(FallcoreError, match=f"at least {timing.minimum_clock_hz(PAPER)} Hz"):
         timing.check_clock(PAPER, 1000)
-    with pytest.raises(FallcoreError, match="fingerprint"):
+    with pytest.raises(FallcoreError, match="does not fit"):
         GoldenChip(PLUS, stimulus.profile(PAPER))
 
 
