@@ -1,6 +1,7 @@
 """The commands over a pseudo-terminal, with the compiled RTL's bridge and flash at its far end."""
 
 import json
+import math
 import os
 import random
 import select
@@ -8,6 +9,7 @@ import threading
 import tty
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,8 +20,9 @@ from fallcore.device.checking import check
 from fallcore.device.chip import connect
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
 from fallcore_golden.formats import ONE
-from fallcore_golden.options import Options
+from fallcore_golden.options import Options, bridge
 from fallcore_golden.registers import HostTest, Register
 from fallcore_sim import stimulus
 from fallcore_sim.parts.equipped import Equipped
@@ -137,6 +140,63 @@ def test_a_port_with_no_bridge_behind_it_is_named(cable, monkeypatch, capsys):
     assert "generated with --bridge" in capsys.readouterr().err
     assert main(["status", "--device", "serial:port", "--baud", "0"]) == 2
     assert "baud rate must be" in capsys.readouterr().err
+
+
+@pytest.fixture
+def stand_in(monkeypatch, tmp_path):
+    """Puts a made-up adapter behind a SerialPort, with a clock that moves only as it is read."""
+
+    class Adapter:
+        now, waiting, chatter_every_s, up_after_s, keeps = 0.0, b"", None, 0.0, False
+
+        def __init__(self, port, baud, timeout, write_timeout):
+            self.timeout, self.open, self.close = timeout, lambda: None, lambda: None
+
+        @property
+        def in_waiting(self):
+            return len(self.waiting) * (Adapter.now >= self.up_after_s)
+
+        def write(self, frame):
+            if self.dtr and (self.keeps or Adapter.now >= self.up_after_s):
+                self.waiting += bridge.encode(bridge.decode(frame[1:-1]) + b"\xfa\x11")
+
+        def read(self, count):
+            if not count or (self.waiting and Adapter.now >= self.up_after_s):
+                data, self.waiting = self.waiting[:count], self.waiting[count:]
+                return data
+            Adapter.now += self.chatter_every_s or self.timeout
+            return b"21.5\r\n" if self.chatter_every_s else b""
+
+    monkeypatch.setattr(transport, "cache_dir", lambda: tmp_path)
+    monkeypatch.setattr(serial_port.serial, "Serial", Adapter)
+    monkeypatch.setattr(serial_port, "time", SimpleNamespace(monotonic=lambda: Adapter.now))
+    return Adapter
+
+
+def read_id(port="port"):
+    return Controller(serial_port.SerialPort(port).transfer).read(Register.ID)
+
+
+@pytest.mark.parametrize("every_s", [None, 0.001, 0.02, 0.2])
+def test_a_port_that_chatters_is_given_up_as_soon_as_a_silent_one(stand_in, every_s):
+    stand_in.chatter_every_s, stand_in.up_after_s = every_s, math.inf
+    cause = "other bytes came" if every_s else "nothing came at all.*Bluetooth"
+    with pytest.raises(transport.DeviceError, match=f"no good reply.*{cause}"):
+        read_id()
+    assert stand_in.now < 10
+
+
+@pytest.mark.parametrize("keeps", [False, True], ids=["drops", "keeps"])
+@pytest.mark.parametrize("seconds", [4, 7])
+def test_a_radio_link_that_is_slow_to_come_up_is_waited_for(stand_in, seconds, keeps):
+    stand_in.up_after_s, stand_in.keeps = seconds, keeps
+    assert read_id() == 0xFA11
+
+
+def test_dtr_is_high_unless_the_ports_name_says_otherwise(stand_in):
+    assert read_id() == 0xFA11
+    with pytest.raises(transport.DeviceError, match=r"^port: no good reply"):
+        read_id("port,no-dtr")
 
 
 def test_blank_flash_is_told_of(cable, alerts, capsys):

@@ -132,8 +132,11 @@ class Hardware(Transport):
                 yield
             except (OSError, LinkError) as error:
                 self.close()
-                cause = getattr(error, "strerror", None) or error
-                raise DeviceError(f"{self.address}: {cause}") from error
+                raise DeviceError(f"{self.address}: {self._cause(error)}") from error
+
+    def _cause(self, error: Exception) -> str:
+        """What to tell the user of a failure."""
+        return getattr(error, "strerror", None) or str(error)
 
     def transfer(self, data: bytes) -> bytes:
         with self._opened():
