@@ -15,7 +15,7 @@ from fallcore_hdl.core.store import Store
 from fallcore_sim.testing.blocks import BlockBench
 
 
-@pytest.mark.chips(Config(record_slots=2), Config(record_slots=4))
+@pytest.mark.chips(Config(record_slots=2), Config(record_slots=4), Config("home"))
 def test_equals_golden_through_overflow_and_acknowledgement(tmp_path, config):
     config, slots = replace(config, sample_rate_hz=50), config.record_slots
     rng, count = np.random.default_rng(0), 600
@@ -35,6 +35,13 @@ def test_equals_golden_through_overflow_and_acknowledgement(tmp_path, config):
             words.append(ctx.get(dut.read_data))
         bench.expect(Series.of((cycles, words)), np.frombuffer(record.data, ">u2"))
 
+    async def keep(ctx, features):
+        ctx.set(ring.keep, 1)
+        for column in range(config.models[1].columns):
+            ctx.set(ring.axes.payload, int(features[min(column, len(features) - 1)]))
+            await ctx.tick()
+        ctx.set(ring.keep, 0)
+
     async def drive(ctx):
         past, golden = history.History(config), store.Store(config)
         past.feed(median, svs, risk)
@@ -47,7 +54,11 @@ def test_equals_golden_through_overflow_and_acknowledgement(tmp_path, config):
             ctx.set(ring.close, 0)
             if n % 50 == 49:
                 fall = {"code": n % 16, "time": n * 7000001, "threshold": n}
-                golden.file(past.rows(n), **fall, profile_id=65535 - n)
+                features = rng.integers(-32768, 32768, len(config.design.confirmer))
+                if ring.keeps_features:
+                    fall["score"] = int(rng.integers(1 << len(dut.i.payload.score)))
+                    await keep(ctx, features)
+                golden.file(past.rows(n), **fall, profile_id=65535 - n, features=features)
                 await bench.put(ctx, dut.i, [fall | {"profile": 65535 - n}])
                 assert (ctx.get(dut.falls), ctx.get(dut.stored)) == (golden.falls, golden.stored)
             if n in (349, 499, 599):
