@@ -40,6 +40,10 @@ class Signals:
     """For each decision, whether the predictor runs: the chip has settled and the gate is open."""
     confirming: Bools
     """For each frame, whether the chip has settled, so that it can be a candidate."""
+    settled: Bools
+    """For each decision, whether the chip has settled."""
+    gate: Ints
+    """The gate's feature, a row for each decision; no column without a gate."""
 
 
 class Extractor:
@@ -77,6 +81,8 @@ class Extractor:
             *(decisions, features, frames, confirm, primed),
             predicting=settled[decisions] & (gate < 0).all(axis=1),
             confirming=settled[frames],
+            settled=settled[decisions],
+            gate=gate,
         )
 
     def _features(self, first: int, words: Ints, primed: Bools, flags: Ints) -> list[Ints]:
