@@ -13,6 +13,7 @@ from systemrdl import RDLCompiler, warnings
 
 from fallcore.generation import folder as generation
 from fallcore.generation import register_maps
+from fallcore.generation.chip_sources import sdc as sdc_text
 from fallcore_golden import protocol
 from fallcore_golden.config import Config
 from fallcore_golden.core.extraction import Extractor
@@ -29,6 +30,7 @@ from fallcore_sim import stimulus
 from fallcore_sim.testing import picorv32
 
 ROOT = Path(__file__).parents[1]
+EXAMPLE = ROOT / "examples" / "picorv32"
 SMALL = Config("paper", sample_rate_hz=50, window=16, max_vectors=4)
 
 
@@ -57,6 +59,7 @@ def test_the_rdl_compiles_with_no_warning_and_has_every_register_and_bit(maps):
         if register in BIT_FIELDS:
             bits = [(field.inst_name, field.low, field.high) for field in node.fields()]
             assert bits == [(bit.name, bit, bit) for bit in BIT_FIELDS[register]]
+    assert nodes.pop("IN_RESET").absolute_address == 0x18000
     memories = {name: (node.absolute_address, node.size) for name, node in nodes.items()}
     assert memories == {"PROFILE": (0x8000, 4 * Config().image_words), "STORE": (0x10000, 8192)}
 
@@ -85,7 +88,7 @@ def test_the_verilog_header_gives_the_same_numbers(maps, missing):
     ("bus", "name"), [*((bus, None) for bus in ADAPTERS), *(("apb", name) for name in FRONT_ENDS)]
 )
 def test_the_sdc_times_every_port_once_and_against_its_own_clock(bus, name):
-    config, front_end = Config(sample_rate_hz=250), name and FrontEnd(name)
+    config, front_end = Config(sample_rate_hz=200), name and FrontEnd(name)
     options = Options(bus=bus, flash_offset=0, bridge_baud=115200) if name else Options(bus=bus)
     design = Chip(config, front_end, options=options) if name else core_with(config, options)
     flows = {"_".join(path): port.flow for path, port, _ in design.signature.flatten(design)}
@@ -93,7 +96,7 @@ def test_the_sdc_times_every_port_once_and_against_its_own_clock(bus, name):
     flows |= {"clk": wiring.In, "rst": wiring.In}
     del design
     gc.collect()  # while Amaranth's warning about a design that was never built is filtered
-    sdc = generation.sdc(10**6, front_end, options)
+    sdc = sdc_text(10**6, front_end, options)
     for command, patterns in re.findall(r"(.*)\[get_ports \{?([^]}]+)", sdc):
         for pattern in patterns.split():
             ports = fnmatch.filter(flows, pattern)
@@ -119,10 +122,20 @@ def test_a_chip_with_a_bus_and_the_other_options_lints(tmp_path):
 
 
 @pytest.mark.slow
-def test_picorv32_loads_a_profile_takes_the_interrupt_and_reads_a_fall(riscv, capsys):
-    runpy.run_path(str(ROOT / "examples" / "picorv32" / "run.py"), run_name="__main__")
+@pytest.mark.parametrize("bus", ["wishbone", "axi-lite"])
+def test_picorv32_waits_loads_a_profile_takes_the_interrupt_and_reads_a_fall(riscv, capsys, bus):
+    runpy.run_path(str(EXAMPLE / "run.py"))["main"](bus)
     output = capsys.readouterr().out
     assert re.search(r"Interrupt: RESET\nInterrupt: RISK FALL .*\n.*equal golden's", output)
+
+
+@pytest.mark.slow
+def test_on_that_bus_a_wait_that_reads_a_register_is_fatal(riscv, tmp_path):
+    careless = "while (*(volatile uint32_t *)BUS_BASE != FALLCORE_CHIP_ID)"
+    text = (EXAMPLE / "firmware.c").read_text()
+    (tmp_path / "mine.c").write_text(re.sub(r"while \(fallcore_probe.*OK\)", careless, text))
+    with pytest.raises(SystemExit, match="met a bus error"):
+        runpy.run_path(str(EXAMPLE / "run.py"))["main"]("axi-lite", tmp_path / "mine.c")
 
 
 @pytest.mark.slow

@@ -31,7 +31,9 @@ void on_interrupt(void) {
 }
 
 int main(void) {
-    while (fallcore_probe(&bus) != FALLCORE_OK) {} /* the core leaves reset after the processor */
+    /* The core leaves reset long after the processor. Until then the driver reads only the word
+     * that says so, since any other access would be a bus error. */
+    while (fallcore_probe(&bus) != FALLCORE_OK) {}
     enable_interrupt();
     for (;;) {} /* the application's own work */
 }

@@ -1,9 +1,10 @@
 """PicoRV32 runs the C driver: it loads a profile, takes the interrupt and reads a fall.
 
-Usage: python examples/picorv32/run.py
+Usage: python examples/picorv32/run.py [wishbone | axi-lite]
 """
 
 import enum
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,8 @@ CONFIG = Config("paper", sample_rate_hz=50, window=16, max_vectors=4)
 DIVIDER = 16
 """The processor's cycles in one of the core's, as in soc.v."""
 PATIENCE_CYCLES = 5_000_000
+DEFINES = {"wishbone": "", "axi-lite": "`define AXI\n"}
+"""What tells soc.v of each bus."""
 
 
 class Kind(enum.IntEnum):
@@ -39,21 +42,25 @@ class Kind(enum.IntEnum):
 
 def wait_for(soc: Stepped, pin: str, level: int) -> None:
     for _ in range(PATIENCE_CYCLES // 1000):
+        if soc["bus_fault"]:
+            raise SystemExit("the processor met a bus error")
         if soc[pin] == level:
             return
         soc.run(1000)
     raise SystemExit(f"{pin} never became {level}")
 
 
-def main() -> None:
+def main(bus: str = "wishbone", firmware: Path = HERE / "firmware.c") -> None:
+    if bus not in DEFINES:
+        raise SystemExit(f"the bus must be {' or '.join(DEFINES)}, not {bus!r}")
     profile, clip = stimulus.profile(CONFIG), stimulus.fall_clip(CONFIG)
     with tools.scratch("soc") as folder:
-        generate(CONFIG, folder, options=Options(bus="wishbone"))
+        generate(CONFIG, folder, options=Options(bus=bus))
         write_image(profile, folder / "profile.h")
-        image = picorv32.compile_program(folder, [HERE / "firmware.c", "fallcore_driver.c"])
+        image = picorv32.compile_program(folder, [firmware, "fallcore_driver.c"])
         sources = [path.read_text() for path in (HERE / "soc.v", folder / "fallcore.v")]
     clock_hz = timing.default_clock_hz(CONFIG)
-    soc = Stepped(picorv32.verilog() + "".join(sources), "soc", DIVIDER * clock_hz)
+    soc = Stepped(picorv32.verilog() + DEFINES[bus] + "".join(sources), "soc", DIVIDER * clock_hz)
     program = picorv32.Program(soc, image)
 
     wait_for(soc, "armed", 1)
@@ -78,4 +85,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:2])

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from fallcore_golden.registers import ADDRESS_BITS
+from fallcore_golden.registers import ADDRESS_BITS, BUS_IN_RESET
 from fallcore_hdl.buses.adapters import ADAPTERS, BusTarget
 from fallcore_sim import build, shell
 from fallcore_sim.testing.script import ANY, Script
@@ -124,7 +124,9 @@ class Target:
         if getattr(pins, reset) == active:
             self.answer, asked = Answer(), False
         elif asked and not before.ready:
-            if down or (write and strobes != 0b11):
+            if down and not write and address >= BUS_IN_RESET:
+                self.answer = Answer(1, 0, 1)
+            elif down or (write and strobes != 0b11):
                 self.answer = Answer(1, down or strobes != 0)
             elif self.owned and done:
                 self.answer = Answer(1, 0, 0 if self.held[0] else self.result)

@@ -24,7 +24,15 @@ DATA, STROBES = 8 * BUS_STRIDE, BUS_STRIDE
 
 
 class Adapter(wiring.Component):
-    """Written in `sync`, which `BusTarget` makes the bus's own clock and reset."""
+    """Written in `sync`, which `BusTarget` makes the bus's own clock and reset.
+
+    Members
+    -------
+    pins
+        The bus, with the names that its standard gives.
+    access
+        Each read or write, to the crossing.
+    """
 
     PREFIX: ClassVar[str]
     """What the Verilog ports' names start with."""
@@ -179,11 +187,16 @@ def find_adapter(bus: str) -> type[Adapter]:
 class BusTarget(wiring.Component):
     """An adapter and the crossing behind it: all that runs on the bus's clock.
 
-    Ports
-    -----
-    pins: the bus, with its clock and its reset, which is sampled by that clock.
-    guest: to the arbiter.
-    irq, bus_irq: the core's interrupt, and the same synchronised to the bus's clock.
+    Members
+    -------
+    pins
+        The bus, with its clock and its reset, which is sampled by that clock.
+    guest
+        To the arbiter, in the core's domain.
+    irq
+        The core's interrupt.
+    bus_irq
+        The same, synchronised to the bus's clock, and so two of its cycles later.
     """
 
     def __init__(self, bus: str) -> None:

@@ -5,7 +5,7 @@ from amaranth.lib import cdc, wiring
 from amaranth.lib.wiring import In, Out
 
 from fallcore_golden.formats import WORD_BITS
-from fallcore_golden.registers import ADDRESS_BITS, Space
+from fallcore_golden.registers import ADDRESS_BITS, BUS_IN_RESET, BUS_STRIDE, Space
 
 from ..core.bus import GUEST
 
@@ -44,12 +44,16 @@ class Crossing(wiring.Component):
       answer. Otherwise a fast bus could be back, with other words, before a slow core had looked.
     - The core's reset clears both halves, through `core_down`, and so has to last five cycles of
       the bus's clock: three to clear `request`, and the rest for the wires each way. Meanwhile each
-      access ends at once in an error, so the bus never hangs on it.
+      access ends at once in an error, so the bus never hangs on it. Only a read of
+      `BUS_IN_RESET` does not: it is answered here with 1, and at other times by the core with 0.
 
-    Ports
-    -----
-    access: in `bus`. With a much faster bus, one takes at most `CORE_CYCLES` if `guest` is free.
-    guest: in `sync`, to the arbiter.
+    Members
+    -------
+    access
+        From the adapter, in the domain `bus`. With a much faster bus, an access takes at most
+        `CORE_CYCLES` if `guest` is free.
+    guest
+        To the arbiter, in the domain `sync`.
     """
 
     CORE_CYCLES = 7
@@ -91,10 +95,13 @@ class Crossing(wiring.Component):
 
         owned = Signal()  # the handshake under way is for the access that is now on the bus
         m.d.bus += [access.ready.eq(0), owned.eq(owned & access.valid)]
+        # Nothing else lies in the space of BUS_IN_RESET, so the bits below it need no decoding.
+        space = access.address[ADDRESS_BITS:]
+        asks = ~access.write & (space == BUS_IN_RESET // BUS_STRIDE >> ADDRESS_BITS)
         finish = [access.ready.eq(1), owned.eq(0), access.read_data.eq(0), access.error.eq(0)]
         with m.If(access.valid & ~access.ready & ~ResetSignal("bus")):
             with m.If(down_seen):
-                m.d.bus += [*finish, access.error.eq(1)]
+                m.d.bus += [*finish, access.error.eq(~asks), access.read_data.eq(asks)]
             with m.Elif(access.write & ~access.strobes.all()):
                 m.d.bus += [*finish, access.error.eq(access.strobes.any())]
             with m.Elif(owned & answer_seen):

@@ -192,6 +192,9 @@ async def a_reset_of_the_core_gives_errors_and_no_hang(dut: Any, bus_ns: int) ->
     assert await chip.bus.read(chip.address("ID")) is None
     assert chip.bus.read_data.value == 0
     assert not await chip.bus.write(chip.address("IRQ_MASK"), bytes(4))
+    assert await chip.read("IN_RESET") == 1
+    await chip.reset_core()
+    assert [await chip.read("IN_RESET"), await chip.read("FLAGS")] == [0, Flag.RESET.mask]
 
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")
