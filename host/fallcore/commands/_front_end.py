@@ -5,6 +5,7 @@ from typing import Any
 
 from fallcore_golden.front_ends import FRONT_ENDS, SENSORS, FrontEnd
 
+from ..console import note
 from ..generation.declarations import find_sensor
 from ._numbers import frequency, number
 
@@ -32,8 +33,10 @@ def front_end_from(args: argparse.Namespace) -> FrontEnd | None:
     name = args.front_end
     settings: dict[str, Any] = {"baud": args.baud, "axes": args.axes}
     if args.sensor:
-        settings["sensor"] = find_sensor(args.sensor)
-        name = name or settings["sensor"].front_end
+        settings["sensor"] = part = find_sensor(args.sensor)
+        name = name or part.front_end
+        if not part.restless and part.self_test is None:
+            note(f"a frozen {part.title} will not be noticed: its declaration has no self_test")
     if args.i2c_address is not None:
         settings["i2c_address"] = args.i2c_address
     front_end = FrontEnd(name or "stream", **settings)  # refuses another front end's settings
