@@ -14,12 +14,13 @@ from fallcore.methods import model_file
 from fallcore.methods.model import Finding
 from fallcore.playback import play_back
 from fallcore.plots import recording_figure
-from fallcore.recordings import Recording, Series, table
+from fallcore.recordings import Recording, Series, open_recording, table
 from fallcore.recordings.gaps import Shortened
+from fallcore.starters import starter_for
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
 from fallcore_golden.formats import to_counts
-from fallcore_sim import stimulus
+from fallcore_sim import stimulus, synthetic
 from fallcore_sim.vectors import vector_files, write_vectors
 
 CONFIG = Config()
@@ -147,3 +148,59 @@ def test_features_keep_the_files_times_over_a_gap(gapped):
 def test_a_picture_spans_a_gap_with_few_points():
     (line, *_) = recording_figure(falls(0, 600_000)).axes[0].lines
     assert line.get_xdata()[-1] > 600_000 and len(line.get_xdata()) < 50_000
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """With a fall that the starter of `lean` detects, and a walk."""
+    monkeypatch.chdir(tmp_path)
+    Path("mine").mkdir()
+    for name in ("fall_forward", "walk"):
+        values = synthetic.motion(name, np.random.default_rng(0), 100, 12).acceleration_g
+        rows = np.column_stack([np.arange(len(values)) / 100, values])
+        np.savetxt(f"mine/{name}.csv", rows, "%.4f", ",", header="time,x,y,z")
+    return Path("mine")
+
+
+def falls_by_file(capsys, command, status=0):
+    assert main([*command.split(), "--preset", "lean", "--json"]) == status
+    results = map(json.loads, capsys.readouterr().out.splitlines())
+    return {Path(r["file"]).stem: [e["kind"] for e in r["events"]].count("fall") for r in results}
+
+
+def test_run_takes_the_starter_by_name_and_folders_of_each_kind(folder, capsys):
+    both = {"fall_forward": 1, "walk": 0}
+    assert falls_by_file(capsys, "run mine --profile starter") == both
+    assert falls_by_file(capsys, "run mine/walk.csv mine/fall_forward.csv") == both
+    (folder / "manifest.csv").write_text("file,subject,class\nfall_forward.csv,P1,fall\n")
+    for listed in ("mine", "mine/manifest.csv"):
+        assert falls_by_file(capsys, f"run {listed}") == {"fall_forward": 1}
+    header, *rows = (folder / "walk.csv").read_text().splitlines()
+    labelled = [f"{header},file,label", *(f"{row},a,walk" for row in rows)]
+    Path("labelled.csv").write_text("\n".join(labelled))
+    assert falls_by_file(capsys, "run labelled.csv") == {"labelled": 0}
+    Path("empty").mkdir()
+    assert falls_by_file(capsys, "run empty mine/walk.csv", status=2) == {"walk": 0}
+
+
+def test_run_plays_a_data_sets_folder(data_dir, capsys):
+    folder = next((data_dir / "mobifall").rglob("FOL_acc_2_1.txt")).parent
+    played = falls_by_file(capsys, f"run {folder}")
+    assert list(played) == sorted(path.stem for path in folder.glob("*_acc_*"))
+
+
+def test_vectors_take_the_starter_by_name(folder):
+    assert main(["vectors", "-o", "vec", "--profile", "starter", "--preset", "lean"]) == 0
+    words = Path("vec/profile.hex").read_text().splitlines()[1:]
+    assert bytes.fromhex("".join(words)) == starter_for(Config("lean")).image()
+
+
+@pytest.mark.parametrize("how", ["--preset lean", "--preset lean --profile starter", "--profile p"])
+def test_features_mark_just_the_frames_that_the_profile_runs(folder, how):
+    (profile := starter_for(Config("lean"))).save("p")
+    assert main(f"features mine/fall_forward.csv --model confirmer -o t.csv {how}".split()) == 0
+    samples = to_counts(open_recording("mine/fall_forward.csv").acceleration(100))
+    trace = GoldenChip(profile.config, profile).feed(samples)
+    assert pd.read_csv("t.csv")["runs"].tolist() == trace.candidates.tolist()
+    resting = np.isin(trace.codes, profile.config.design.candidates) & ~trace.candidates
+    assert trace.falls.any() and resting.any()

@@ -14,8 +14,10 @@ from ..console import note, print_json, progress
 from ..recordings import Recording, Trial, open_recording, summarise
 from ..recordings.collection import is_labelled
 from ..spreadsheets import as_text
+from ..starters import starter_for
 from ..training import feature_table
 from ._config import add_config_options, config_from
+from ._profile import profile_from
 from ._reading import add_reading_options, read_trials, reading_options
 
 
@@ -25,7 +27,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="CSV", help="default: standard output")
     add("--list", action="store_true", help="print the declared features instead")
     add("--model", choices=MODELS, default="predictor", help="whose features; default: predictor")
-    add("--threshold", type=float, metavar="G2", help="marks the frames that reach the confirmer")
+    add("--profile", help="or `starter`, the default: marks the frames that it would run")
+    add("--threshold", type=float, metavar="G2", help="marks them by this SVS threshold instead")
     add_config_options(parser)
     add_reading_options(parser)
 
@@ -67,7 +70,8 @@ def _sources(args: argparse.Namespace) -> list[Recording | Trial]:
 
 
 def run(args: argparse.Namespace) -> None:
-    config = config_from(args)
+    profile = profile_from(args) if args.profile else None
+    config = profile.config if profile else config_from(args)
     if args.list == bool(args.files) or (args.list and args.output):
         raise FallcoreError("give either recordings, or --list alone")
     if args.list:
@@ -75,7 +79,11 @@ def run(args: argparse.Namespace) -> None:
     if args.json and not args.output:
         raise FallcoreError("--json needs -o, for the table")
     features, sources = feature_table.columns(config, args.model), _sources(args)
-    pieces = feature_table.parts(sources, config, args.model, args.threshold)
+    if args.model == "confirmer" and not profile and args.threshold is None:
+        profile = starter_for(config)
+        marked = "the frames that the starter would run" if profile else "every settled frame"
+        note(f"`runs` marks {marked}: --profile or --threshold chooses others")
+    pieces = feature_table.parts(sources, config, args.model, args.threshold, profile)
     sizes: list[int] = []
 
     def text() -> Iterator[str]:

@@ -1,9 +1,10 @@
 """`fallcore run`."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,13 @@ from fallcore_golden.support.files import write_atomic
 from ..console import note, print_json
 from ..methods import is_model
 from ..playback import ENGINES, play_back
-from ..recordings import Recording, open_recording
+from ..recordings import ReadOptions, Recording, load_trials, manifest, open_recording
+from ..recordings.collection import plain_files
 from ..recordings.gaps import Shortened
 from ..recordings.summary import Watched
 from ._config import add_config_options, config_from
 from ._device import add_device_options, chip_from
+from ._profile import STARTER, given_profile
 from ._reading import add_reading_options, reading_options
 from ._starter import names_a_chip, starter_from
 
@@ -32,8 +35,8 @@ def _span(text: str) -> tuple[float, float | None]:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE")
-    parser.add_argument("--profile", help="or a method's model; default: the chip's starter")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="recordings, folders or manifests")
+    parser.add_argument("--profile", help="a profile, a method's model or `starter`, the default")
     parser.add_argument("--method", metavar="NAME", help="refuse a model of any other method")
     parser.add_argument("--engine", choices=ENGINES, default="golden")
     parser.add_argument("--records", type=Path, metavar="DIR", help="save the stored falls here")
@@ -58,7 +61,7 @@ def _check_waveform(args: argparse.Namespace) -> None:
         raise FallcoreError("--span needs --vcd")
     if args.engine != "rtl":
         raise FallcoreError("--vcd needs --engine rtl")
-    if len(args.files) > 1:
+    if len(args.files) > 1 or _lists_recordings(Path(args.files[0])):
         raise FallcoreError("--vcd takes one recording")
     from fallcore_sim import waveform  # Amaranth is slow to import
 
@@ -77,7 +80,7 @@ def _waveform(args: argparse.Namespace, recording: Recording, profile: Profile) 
 
 
 def _chip(args: argparse.Namespace, stack: ExitStack) -> tuple[Player, None]:
-    given, chip = Profile.load(args.profile) if args.profile else None, None
+    given, chip = given_profile(args), None
     if args.engine == "device":
         chip = stack.enter_context(chip_from(args, given.config if given else config_from(args)))
     profile = given or starter_from(args, chip, chip.journal.profile() if chip else None)
@@ -101,8 +104,10 @@ def _method(args: argparse.Namespace) -> tuple[Player, str | None]:
     """The player, and the site that the model was trained at."""
     from ..methods import model_file  # scikit-learn is slow to import
 
-    if not args.profile:
+    if args.profile in (None, STARTER):
         raise FallcoreError("--method needs --profile MODEL, from `fallcore train --method`")
+    if names_a_chip(args):
+        raise FallcoreError("--preset, --like and --set are for a chip, not a method's model")
     if args.records or args.engine != "golden":
         raise FallcoreError("--engine and --records are for a chip's profile, not a method's model")
     model = model_file.load(args.profile)
@@ -133,22 +138,46 @@ def _words(event: dict[str, Any]) -> str:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.profile and names_a_chip(args):
-        raise FallcoreError("--preset, --like and --set choose a starter: a --profile has its chip")
     if args.device and args.engine != "device":
         raise FallcoreError("--device goes with --engine device")
     if args.vcd or args.span:
         _check_waveform(args)
     with ExitStack() as stack:
-        by_method = args.method or (args.profile and is_model(args.profile))
+        by_method = args.method or (args.profile not in (None, STARTER) and is_model(args.profile))
         return _play_all(args, *(_method(args) if by_method else _chip(args, stack)))
+
+
+def _lists_recordings(path: Path) -> bool:
+    return path.is_dir() or manifest.is_manifest(path)
+
+
+def _recordings(
+    path: str, options: ReadOptions, site: str | None
+) -> list[tuple[str, Callable[[], Recording]]]:
+    """The files that one argument stands for, each with a way to open it."""
+    if files := plain_files(Path(path)) if _lists_recordings(Path(path)) else [path]:
+        return [(str(file), partial(open_recording, file, options, site)) for file in files]
+    found = load_trials([path], options, prefer=site)
+    for warning in [*found.warnings, *(f"left out {problem}" for problem in found.left_out)]:
+        note(warning)
+    return [(str(trial.path), partial(getattr, trial, "recording")) for trial in found.trials]
 
 
 def _play_all(args: argparse.Namespace, player: Player, site: str | None) -> int:
     options, status = reading_options(args), 0
-    for file in args.files:
+
+    def each_file() -> Iterator[tuple[str, Callable[[], Recording]]]:
+        nonlocal status
+        for path in args.files:
+            try:
+                yield from _recordings(path, options, site)
+            except FallcoreError as error:
+                note(f"fallcore: {error}")
+                status = 2
+
+    for file, opened in each_file():
         try:
-            watched = Watched(open_recording(file, options, site))
+            watched = Watched(opened())
             result = player(watched.recording, file)
             warnings = watched.summary().warnings + result.get("warnings", [])
         except FallcoreError as error:  # the other files still get their turn

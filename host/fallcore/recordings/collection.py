@@ -70,6 +70,15 @@ def is_labelled(path: str | Path) -> bool:
     return path.is_dir() or bool(datasets.recognise(path)) or manifest.is_manifest(path)
 
 
+def plain_files(path: Path) -> list[Path]:
+    """The files in a folder that holds no data set and no manifest. For any other path, none."""
+    if not path.is_dir() or (path / manifest.FOLDER_MANIFEST).is_file():
+        return []
+    if any(map(datasets.recognise, path.rglob("*"))):
+        return []
+    return sorted(file for file in path.iterdir() if file.is_file() and file.name[0] != ".")
+
+
 def load_trials(
     paths: Iterable[str | Path],
     options: ReadOptions = DEFAULTS,

@@ -44,7 +44,7 @@ class Acceleration:
         return (summed - self.zero) / self.per_g
 
 
-def _axis(name: str) -> tuple[str, str] | None:
+def axis_of(name: str) -> tuple[str, str] | None:
     """Split a column's name into its sensor and its axis: `gFx` is `g f` and `x`."""
     words = spaced(name)
     found = re.search(r"(?<![a-z])[xyz](?![a-z])", words) or re.search(
@@ -59,7 +59,7 @@ def triples(table: Table) -> dict[str, list[int]]:
     """The x, y and z columns of each sensor that the header names."""
     sensors: dict[str, dict[str, int]] = {}
     for column, name in enumerate(table.names):
-        if named := _axis(name):
+        if named := axis_of(name):
             sensor = named[0]
             while named[1] in sensors.setdefault(sensor, {}):
                 sensor += " again"

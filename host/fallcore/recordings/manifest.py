@@ -11,6 +11,7 @@ from typing import Any
 from fallcore_golden.errors import FallcoreError
 
 from . import text
+from .columns import axis_of
 from .model import Kind, ReadOptions
 from .table import MISSING, number, split
 
@@ -80,7 +81,9 @@ def is_manifest(path: Path) -> bool:
     """Whether a file has a manifest's header, or most of one. False if it cannot be read."""
     with suppress(FallcoreError), text.reading(path):
         found = _find_header(next(text.blocks(path), []))
-        return found is not None and not {"subject", "class"}.isdisjoint(found[2])
+        keys = found[2] if found else []
+        axes = {axis for _, axis in filter(None, map(axis_of, keys))}  # of a labelled recording
+        return len(axes) < 3 and not {"subject", "class"}.isdisjoint(keys)
     return False
 
 
