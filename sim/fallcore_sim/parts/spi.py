@@ -17,9 +17,11 @@ class Target(Part):
     """The bits of a part that reads MOSI as SCK rises. A subclass supplies the bytes.
 
     `undriven` is the level of MISO while the part leaves it alone. `transfers` counts selections.
+    A test that resets the controller during a transfer must clear `check_timing`.
     """
 
     mode = 0
+    check_timing = True
 
     def __init__(self, design: Stepped, prefix: str) -> None:
         self.design, self.prefix = design, prefix
@@ -50,7 +52,7 @@ class Target(Part):
         nanos = 1e9 * (design.cycle - self._last_edge) / design.clock_hz
         self._last_edge = design.cycle
         untimely = nanos < LEAST_NS or (cs_n != was_cs_n and {sck, was_sck} != {self.mode == 3})
-        if untimely and not design["rst"]:
+        if untimely and self.check_timing:
             raise MismatchError(f"spi: the edge at cycle {design.cycle} is out of its time")
         if cs_n:
             self.let_go()
