@@ -84,6 +84,14 @@ def firmware(missing, tmp_path_factory):
     return Firmware(tmp_path_factory.mktemp("firmware"))
 
 
+def test_the_guides_addresses_and_bits_are_the_register_maps():
+    page = (Path(__file__).parents[1] / "docs" / "programming.md").read_text()
+    for heading, kind in {"Register": Register, "In STATUS": Status, "In FLAGS": Flag}.items():
+        table = page.split(f"| {heading} |")[1].split("\n\n")[0]
+        rows = re.findall(r"^\| (\d+) \| (\w+) ", table, re.M)
+        assert len(rows) >= 5 and all(kind[name] == int(number) for number, name in rows)
+
+
 def test_the_manuals_firmware_gets_an_edge_for_every_event(firmware):
     bench = Bench(CONFIG)
     firmware.wire = bench.transfer
