@@ -10,9 +10,8 @@ from pathlib import Path
 from types import MappingProxyType
 
 from ..errors import FallcoreError
-from . import home, lean, paper, plus
+from . import families, home, lean, paper, plus, windows
 from .checks import check_alone
-from .families import Input
 from .feature import Feature, Rate, Turn
 
 FILES_VARIABLE = "FALLCORE_FEATURES"
@@ -26,7 +25,7 @@ _declared: dict[str, Feature] = {}
 
 def _check(feature: Feature) -> None:
     check_alone(feature)
-    if isinstance(feature, Input) and feature.name not in (*paper.MEDIAN, *paper.HIGH):
+    if isinstance(feature, families.Input) and feature.name not in (*paper.MEDIAN, *paper.HIGH):
         raise FallcoreError("the filters' six words are the only inputs that the chip has")
     if (twin := _declared.get(feature.name)) and twin.definition() != feature.definition():
         raise FallcoreError("another feature has that name")
@@ -94,6 +93,22 @@ def catalogue() -> Mapping[str, Feature]:
 def offered() -> dict[str, Feature]:
     """The features that a model can take. The others are constants and working words."""
     return {name: feature for name, feature in catalogue().items() if not feature.working}
+
+
+def never_negative(name: str) -> bool:
+    """Whether a feature is a size or a length, or is only made of such."""
+    feature = catalogue()[name]
+    lengths = families.Size, families.Distance, families.Gap, families.AverageGap
+    if type(feature) in (*lengths, windows.StandardDeviation, windows.MeanDeviation):
+        return True
+    if type(feature) is families.Length:
+        return feature.less <= 0
+    if type(feature) in (families.Peak, families.FrameHighest):
+        return not getattr(feature, "lower", False)  # they start from zero, and only go one way
+    copies = families.Average, families.Smoothed, families.Earlier, families.Lagged
+    if type(feature) in (*copies, families.Higher):
+        return all(map(never_negative, feature.inputs))
+    return False
 
 
 def find(name: str) -> Feature:

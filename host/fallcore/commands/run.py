@@ -19,7 +19,7 @@ from ..recordings import ReadOptions, Recording, load_trials, manifest, open_rec
 from ..recordings.collection import plain_files
 from ..recordings.gaps import Shortened
 from ..recordings.summary import Watched
-from ._config import add_config_options, config_from
+from ._config import add_config_options, config_for
 from ._device import add_device_options, chip_from
 from ._profile import STARTER, given_profile
 from ._reading import add_reading_options, reading_options
@@ -82,7 +82,7 @@ def _waveform(args: argparse.Namespace, recording: Recording, profile: Profile) 
 def _chip(args: argparse.Namespace, stack: ExitStack) -> tuple[Player, None]:
     given, chip = given_profile(args), None
     if args.engine == "device":
-        chip = stack.enter_context(chip_from(args, given.config if given else config_from(args)))
+        chip = stack.enter_context(chip_from(args, config_for(args, given)))
     profile = given or starter_from(args, chip, chip.journal.profile() if chip else None)
 
     def player(recording: Recording, file: str) -> dict[str, Any]:

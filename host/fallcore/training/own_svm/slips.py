@@ -11,7 +11,7 @@ from fallcore_golden.config import Config
 from fallcore_golden.core import svm
 from fallcore_golden.core.extraction import Extractor
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.features import catalogue, families, windows
+from fallcore_golden.features.registry import never_negative
 from fallcore_golden.formats import WORD_MAX, WORD_MIN, Floats, Ints, to_counts
 from fallcore_golden.profile import SvmModel
 from fallcore_sim import synthetic
@@ -38,22 +38,9 @@ def _are_counts(values: Floats, ones: Ints) -> bool:
 def _look_scaled(units: Floats) -> bool:
     """Whether every column has the same spread or ends, as after one of scikit-learn's scalers."""
     low, high = np.quantile(units, [0.25, 0.75], axis=0)
-    sizes = units.std(axis=0), high - low, np.ptp(units, axis=0) / 2, np.ptp(units, axis=0)
-    sizes += np.abs(units).max(axis=0), np.linalg.norm(units, axis=1)
+    sizes = [units.std(axis=0), high - low, np.ptp(units, axis=0) / 2, np.ptp(units, axis=0)]
+    sizes += [np.abs(units).max(axis=0), np.linalg.norm(units, axis=1)]
     return any(np.allclose(size, 1, atol=0.02) for size in sizes)
-
-
-def _never_negative(name: str) -> bool:
-    feature = catalogue()[name]
-    lengths = families.Size, families.Distance, families.Gap, families.AverageGap
-    if type(feature) in (*lengths, windows.StandardDeviation, windows.MeanDeviation):
-        return True
-    if type(feature) is families.Length:
-        return feature.less <= 0
-    copies = families.Average, families.Smoothed, families.Peak, families.Earlier, families.Lagged
-    if type(feature) in (*copies, families.Higher, families.FrameHighest):
-        return all(map(_never_negative, feature.inputs))
-    return False
 
 
 def check_rows(reading: Reading, names: tuple[str, ...]) -> list[str]:
@@ -76,7 +63,7 @@ def check_rows(reading: Reading, names: tuple[str, ...]) -> list[str]:
         raise FallcoreError(f"it seems to have been fitted on scaled rows: {_UNSCALED}")
     for column, name in enumerate(names):
         below = max(np.mean(each[:, column] < -0.01 * ones[column]) for each in (rows, vectors))
-        if true_vectors and below > 0.05 and _never_negative(name):
+        if true_vectors and below > 0.05 and never_negative(name):
             raise FallcoreError(
                 f"the chip's {name} is never below zero, and the column taken for it is, so the "
                 f"columns are not in the order {', '.join(names)}: {_ORDER}"
