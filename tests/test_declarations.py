@@ -22,8 +22,9 @@ CONFIG = Config("paper", sample_rate_hz=100, window=16, max_vectors=4)
 
 
 def example(name, folder, old="", new=""):
-    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "extending.md").read_text(), re.S)
-    (text,) = (block for block in blocks if f"\n{name} = " in block)
+    page = DOCS / {"BOARD": "extending.md", "SENSOR": "sensors.md"}[name]
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text(), re.S)
+    (text,) = (block for block in blocks if f"\n{name} = {name.title()}(" in block)
     assert old in text
     (path := folder / f"{name.lower()}.py").write_text(text.replace(old, new))
     return str(path)
