@@ -19,10 +19,14 @@ from fallcore_golden.formats import (
     to_counts,
 )
 
-from ..examples import LEAD_S, SAFE_S, Example, stream
+from ..examples import SAFE_S, Example, stream
 from ..model import FloatSvm
 from ..points import Points
 
+EARLIEST_VOTE_S, LATEST_VOTE_S = 0.55, 0.15
+"""The last of a vote's three windows should end between these times before impact. The span is
+narrower than the alarm method's lead: here all three windows are labelled as a fall, and reaching
+further back labels ordinary movement too, which costs about three points of specificity."""
 VIEWS = 4
 """The published design fits a trial as recorded, and with other phases, turns and vigour."""
 TURN_DEGREES = 25
@@ -80,9 +84,9 @@ class Windows:
         first = 0
         for example, view in ((e, view) for e in examples for view in e.material):
             lead = (np.inf if example.impact_s is None else example.impact_s) - view.decision_s
-            rows.append(view.features[lead >= LEAD_S[0]])
+            rows.append(view.features[lead >= LATEST_VOTE_S])
             index, lead = first + np.arange(len(rows[-1])), lead[: len(rows[-1])]
-            timely = index[(lead < LEAD_S[1]) & (index >= first + VOTES - 1)]
+            timely = index[(lead < EARLIEST_VOTE_S) & (index >= first + VOTES - 1)]
             self._timely += [timely] * bool(len(timely))
             self._safe += [index[lead > SAFE_S]] * bool((lead > SAFE_S).any())
             first += len(index)
