@@ -24,6 +24,7 @@ COMMANDS = {
     "features": "list the declared features, or write their values as a table",
     "train": "make a patient's profile from recordings",
     "run": "play recordings through the golden model, the RTL or a chip",
+    "explain": "say why a recording or a stored fall raised an alarm, or did not",
     "evaluate": "score a preset or a method on a data set",
     "generate": "write Verilog, C header, constraints and build script",
     "boards": "list the FPGA boards, and say which ones build here",
