@@ -79,22 +79,22 @@ def _averaged(rows: Floats, constant: float) -> Floats:
     return np.asarray(lfilter([1 - keep], [1, -keep], rows, axis=0, zi=keep * rows[:1])[0])
 
 
-def _sensed(motion_g: Floats, rate_hz: int, as_worn: bool, rng: np.random.Generator) -> Ints:
+def sensed(motion_g: Floats, rate_hz: int, as_worn: bool, rng: np.random.Generator) -> Ints:
     """As a sensor with its own errors, bandwidth and range would give it. Unless `as_worn`, it is
     turned any way about the leg, tilted, and perhaps upside down or on the other leg."""
     angles, gains = rng.normal(0, AS_WORN_DEGREES, 3), 1 + rng.uniform(-GAIN, GAIN, 3)
     if not as_worn:
         angles = np.append(rng.normal(0, TILT_DEGREES, 2), rng.uniform(0, 360))
         gains *= rng.choice([-1, 1], 3)
-    sensed = motion_g @ (Rotation.from_euler("xzy", angles, degrees=True).as_matrix().T * gains)
+    read = motion_g @ (Rotation.from_euler("xzy", angles, degrees=True).as_matrix().T * gains)
     if (chance := rng.random()) < BLURRED_SHARE:
-        sensed = _averaged(sensed, rng.uniform(1e-3, SLOWEST_SENSOR_S) * rate_hz)
+        read = _averaged(read, rng.uniform(1e-3, SLOWEST_SENSOR_S) * rate_hz)
     elif chance < BLURRED_SHARE + RINGING_SHARE:
-        jolts = np.abs(sensed - _averaged(sensed, 0.08 * rate_hz)).sum(axis=1, keepdims=True)
-        turns = np.outer(np.arange(len(sensed)) / rate_hz, rng.uniform(*RINGING_HZ, 3))
-        sensed += _averaged(jolts, 0.04 * rate_hz) * np.sin(2 * np.pi * turns) * rng.uniform(0, 0.9)
+        jolts = np.abs(read - _averaged(read, 0.08 * rate_hz)).sum(axis=1, keepdims=True)
+        turns = np.outer(np.arange(len(read)) / rate_hz, rng.uniform(*RINGING_HZ, 3))
+        read += _averaged(jolts, 0.04 * rate_hz) * np.sin(2 * np.pi * turns) * rng.uniform(0, 0.9)
     limit = rng.choice(RANGES_G)
-    return to_counts(np.clip(sensed + rng.uniform(-OFFSET_G, OFFSET_G, 3), -limit, limit))
+    return to_counts(np.clip(read + rng.uniform(-OFFSET_G, OFFSET_G, 3), -limit, limit))
 
 
 def of_fall(
@@ -113,7 +113,7 @@ def of_fall(
         time_s = np.arange(count) / rate_hz
         fading = np.clip((impact_s - rng.uniform(0.3, 1) - time_s) / 0.4, 0, 1)
         motion += _walk(time_s, rng) * fading[:, None]
-    return Clip(_sensed(motion, rate_hz, as_worn, rng), impact_s)
+    return Clip(sensed(motion, rate_hz, as_worn, rng), impact_s)
 
 
 def of_daily(
@@ -132,4 +132,4 @@ def of_daily(
             start, speed = -rng.random() * rate_hz, np.exp(rng.uniform(-SPEED, SPEED))
             count = int((len(part) - start) / speed)
             motion = _played(part, start, count, speed, rng.uniform(*OWN_VIGOUR))
-            yield Clip(_sensed(motion, rate_hz, as_worn, rng))
+            yield Clip(sensed(motion, rate_hz, as_worn, rng))

@@ -74,7 +74,7 @@ def _shifted(
     return counts
 
 
-def _units(profile: Profile) -> list[float]:
+def score_units(profile: Profile) -> list[float]:
     """For each model, the score that stands for one log-odds."""
     said = profile.provenance.get("score_per_log_odds")
     if isinstance(said, list) and len(said) == len(profile.models):
@@ -89,7 +89,7 @@ def _stream(profile: Profile, samples: Ints, wear: Wear) -> tuple[list[Event], F
     With no confirmer, a candidate's score is its peak SVS over the threshold.
     """
     config, design, rate = profile.config, profile.config.design, profile.config.sample_rate_hz
-    units = _units(profile)
+    units = score_units(profile)
     chip, events, decisions, frames = GoldenChip(config, profile), [], [], []
     for first in range(0, len(samples), BLOCK):
         trace = chip.feed(wear.sensed(samples[first : first + BLOCK]))
