@@ -1,6 +1,5 @@
 """Each standard bus, as `generate` writes it, under a bus model that we did not write."""
 
-import shutil
 from functools import cache
 
 import pytest
@@ -10,8 +9,7 @@ from fallcore_golden.options import Options
 from fallcore_hdl.buses.adapters import ADAPTERS
 from fallcore_sim import stimulus
 from fallcore_sim.testing import icarus
-from fallcore_sim.testing.bus_bench import BUS_NS
-from fallcore_sim.testing.chips import SMALL
+from fallcore_sim.testing.chips import BUS_NS, SMALL
 
 QUICK = f"the_map|bus_ns={BUS_NS[1]}"
 
@@ -26,8 +24,8 @@ def generated(bus, folder):
 @pytest.fixture(params=ADAPTERS)
 def run(request, missing, tmp_path_factory):
     """Runs those tests of `bus_bench` that a pattern finds, and counts them."""
-    if not shutil.which("iverilog"):
-        missing("Icarus Verilog")
+    if tool := icarus.lacking():
+        missing(tool)
     folder = generated(request.param, tmp_path_factory.getbasetemp() / request.param)
     verilog, bus = (folder / "fallcore.v").read_text(), {"FALLCORE_BUS": request.param}
     return lambda only: icarus.run(

@@ -1,7 +1,6 @@
 """The exported Verilog under cocotb and Icarus, with every register and memory starting unknown."""
 
 import re
-import shutil
 from dataclasses import replace
 
 import pytest
@@ -26,8 +25,8 @@ def test_the_whole_chip_through_the_pins(tmp_path, missing, config):
 
 
 def play_a_fall(tmp_path, missing, config):
-    if not shutil.which("iverilog"):
-        missing("Icarus Verilog")
+    if tool := icarus.lacking():
+        missing(tool)
     verilog = build.exported(Core, config)
     assert not re.search(
         r"\binit(ial)?\b|^ +(output )?reg .*=", re.sub("//.*", "", verilog), flags=re.M

@@ -21,10 +21,8 @@ from fallcore_golden.profile import Profile
 from fallcore_golden.registers import ADDRESS_BITS, CHIP_ID, Flag, Status
 
 from .bus_models import MODELS
+from .chips import BUS_NS, CORE_NS
 
-CORE_NS = 100
-BUS_NS = (14, 94, 310)
-"""A much faster bus, one whose edges drift slowly past the core's, and a slower one."""
 CORE_RESET_BUS_CYCLES = 4
 """One less than the manual asks for, since wires here have no delay."""
 LIMIT: dict[str, Any] = {"timeout_time": 1, "timeout_unit": "ms"}

@@ -10,6 +10,9 @@ from fallcore_golden.options import Options
 SMALL = Config("paper", sample_rate_hz=50, window=16, max_vectors=4)
 """For tests of what surrounds the core."""
 EQUIPMENT = Options(flash_offset=0xA5C3F1, bridge_baud=115200, upright=True, test_mode=True)
+CORE_NS = 100
+BUS_NS = (14, 94, 310)
+"""A much faster bus, one whose edges drift slowly past the core's, and a slower one."""
 
 _AT_250, _AT_100 = Config(sample_rate_hz=250), replace(SMALL, sample_rate_hz=100)
 I2C_FRONT_ENDS = {

@@ -1,12 +1,18 @@
 """Runs a cocotb bench on the module `fallcore`, in Icarus's four states."""
 
+import shutil
 from collections.abc import Mapping
+from importlib.util import find_spec
 from pathlib import Path
 
-from cocotb_tools.check_results import get_results
-from cocotb_tools.runner import get_runner
-
 from fallcore_golden.errors import MismatchError
+
+
+def lacking() -> str | None:
+    """What must still be installed, if anything. cocotb has no wheel for a Raspberry Pi."""
+    if not shutil.which("iverilog"):
+        return "Icarus Verilog"
+    return None if find_spec("cocotb") else "cocotb"
 
 
 def run(
@@ -22,6 +28,9 @@ def run(
 
     The first that fails raises `MismatchError`.
     """
+    from cocotb_tools.check_results import get_results  # here, so that `lacking` can be asked
+    from cocotb_tools.runner import get_runner
+
     (folder / "simulated.v").write_text(verilog)
     runner = get_runner("icarus")
     runner.build(
