@@ -193,6 +193,9 @@ PIECED = {
     "apart_with_no_header": split_clock("{s},{f},{xyz}", ""),
     "apart_from_a_written_time": split_clock("{at:%Y-%m-%d %H:%M:%S},{f},{xyz}", "time,ms,x,y,z"),
     "a_column_for_each_field": split_clock("{at:%H,%M,%S},{f},{xyz}", "hour,min,sec,ms,x,y,z", MIDNIGHT),
+    "fields_with_no_header": split_clock("{at:%H,%M,%S},{f},{xyz}", ""),
+    "packed_as_headed": split_clock("{at:%H%M%S}.{f:03},{xyz}", "time (hhmmss.ms),x,y,z"),
+    "packed_in_parts": split_clock("{at:%Y-%m-%d_%H%M%S}_{f:03},{xyz}", "time,x,y,z"),
     "packed": split_clock("{at:%H%M%S}.{f:03},{xyz}", "time,x,y,z"),
     "packed_over_midnight": rows(lambda at, xyz, **_: f"{float(f'{at:%H%M%S.%f}')},{xyz}", "t,x,y,z", MIDNIGHT),
     "packed_with_no_point": split_clock("{at:%H%M%S}{f:03},{xyz}", ""),
@@ -383,6 +386,7 @@ def in_blocks(header, names, first_rows, second_s=0):
     ("header", "names", "site", "second_s"),
     [
         ("t,source,x,y,z", ("A", "B"), "b", 0),
+        ("t,tag,x,y,z", (1, 2), "2", 0),
         ("t,device,x,y,z", (7, 12), "12", 100),
         ("", ("LeftWrist", "RightThigh"), "thigh", 100),
     ],
@@ -401,6 +405,8 @@ def test_devices_in_blocks_are_refused_until_one_is_chosen(
 def test_a_label_that_changes_while_time_runs_on_is_no_device(tmp_path):
     content = in_blocks("t,activity,x,y,z", ("lying", "standing"), 300, second_s=6)
     assert summarise(read(tmp_path, content)).samples == 300 + N
+    with pytest.raises(FallcoreError, match="time runs backwards"):
+        summarise(read(tmp_path, content + rows("{t},standing,{xyz}")))
 
 
 @pytest.mark.parametrize("swing_g", [0.8, 3])
@@ -485,6 +491,7 @@ def test_zeros_that_end_in_a_blow_are_free_fall(tmp_path):
             rows(lambda n, t, xyz, **_: f"{t},{'21.5,' * (n % 9 == 0)}{xyz}"),
             "more cells.*put them last",
         ),
+        (rows("{f},{xyz}", "ms,x,y,z", time=T / 2), "backwards|does not rise"),
         (zoned("", ""), "backwards by an hour.*clock change"),
         (stamped(MS % 5000 + 300), "backwards.*restarted, wrapped"),
         (stamped(T[::-1]), "newest to oldest: sort"),

@@ -206,7 +206,8 @@ def _in_column(
     """The clock in a column, its first stamps, and whether its unit owes nothing to `rates`."""
     label, name = table.label(column), spaced(table.names[column])
     named = next((unit for unit, mark in _UNIT_IN_NAME.items() if re.search(mark, name)), None)
-    packed = None if given_unit or named else pieced.packed_places(table, column)
+    is_number = given_unit or (named and "hhmmss" not in name)
+    packed = None if is_number else pieced.packed_places(table, column)
     if packed is not None or TIME.search(table.head[len(table.head) // 2][column]):
         clock, values = _written(table, column, packed)
         return _cross_checked(clock, values, rates), values, True

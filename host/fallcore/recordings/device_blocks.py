@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from fallcore_golden.errors import FallcoreError
@@ -19,13 +19,17 @@ _SURELY_A_DEVICE = re.compile(r"(device|sensor|imu|node|mac)\W*(id|name|address)
 _BODY_SITE = re.compile(r"thigh|wrist|waist|chest|sternum|ankle|shank|\bhip\b")
 
 
-def _labels(table: Table) -> list[int]:
-    """The columns that could name a device: they have few values, and are text or so headed."""
+def _labels(table: Table, numbered: bool = False) -> list[int]:
+    """The columns that could name a device: they have few values, and are text or so headed.
+
+    With `numbered`, so could any that starts with a steady whole number.
+    """
     return [
         column
         for column, cells in enumerate(zip(*table.head, strict=True))
         if len(set(cells)) <= MOST_SENSORS and cells[0] and column not in dict(table.only)
         if NAMES_A_SENSOR.fullmatch(spaced(table.names[column]))
+        or (numbered and cells[0].isdecimal() and len(set(cells[: 2 * _STRIDE])) == 1)
         or not (number(cells[0]) is not None or TIME.search(cells[0]) or DATE.match(cells[0]))
     ]
 
@@ -62,7 +66,7 @@ def choose(table: Table, site: str | None) -> Table:
     if not site or any(re.search(site_pattern(site), sensor) for sensor in triples(table)):
         return table
     chosen = table
-    for column, names in _names(table, _labels(table)).items():
+    for column, names in _names(table, _labels(table, site.isdecimal())).items():
         words = [name.lower() for name in names]
         own = [word for word in words if word == site.lower()]
         own = own or [w for w in words if number(w) is None and re.search(site_pattern(site), w)]
@@ -74,13 +78,21 @@ def choose(table: Table, site: str | None) -> Table:
     return replace(chosen, head=list(itertools.islice(_rows(chosen, _lines(chosen)), HEAD_LINES)))
 
 
-def refuse_several(table: Table, columns: list[int] | None = None) -> None:
-    """Refuse a file in which one of `columns`, or any that could, names several devices."""
-    for column, names in _names(table, columns or _labels(table)).items():
+def _refuse_several(table: Table, columns: list[int]) -> None:
+    """Refuse a file in which one of `columns` names several devices."""
+    for column, names in _names(table, columns).items():
         raise FallcoreError(
             f"it has a block of rows for each of {', '.join(name[:40] for name in names)} in "
             f"{table.label(column)}, which seem to be devices: choose one with --site"
         )
+
+
+def check_restart(table: Table, row: int, in_use: Collection[int]) -> None:
+    """Time starts again at about this row. Refuse the file if a device's name changes there."""
+    if labels := [column for column in _labels(table, numbered=True) if column not in in_use]:
+        first = max(row - _STRIDE, 0)
+        near = list(itertools.islice(_rows(table, _lines(table)), first, row + _STRIDE))
+        _refuse_several(table, [at for at in labels if near and near[0][at] != near[-1][at]])
 
 
 def watched(table: Table, blocks: Blocks) -> Blocks:
@@ -97,6 +109,6 @@ def watched(table: Table, blocks: Blocks) -> Blocks:
     for block in blocks:
         for cells in _rows(table, block[::-_STRIDE]) if sure else ():
             if any(cells[column] not in ("", table.head[0][column]) for column in sure):
-                refuse_several(table, sure)
+                _refuse_several(table, sure)
                 sure = []
         yield block

@@ -76,8 +76,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
             if len(values):
                 count += len(values)
                 time_s = seconds(values, texts)
-                if np.diff(time_s, prepend=last_s).min() < -BACKWARDS_S:
-                    device_blocks.refuse_several(table)
+                if (back := np.diff(time_s, prepend=last_s) < -BACKWARDS_S).any():
+                    row = count - len(values) + int(back.argmax()) + reader.skipped
+                    device_blocks.check_restart(table, row, reader.columns)
                 last_s = time_s[-1]
                 yield Series(time_s, values)
         if count < 2:

@@ -19,11 +19,24 @@ _SECONDS = re.compile(r"s|ss|sec(ond)?s?")
 _LARGER = {60.0: re.compile(r"m|mm|min(ute)?s?"), 3600.0: re.compile(r"h|hh|h(ou)?rs?")}
 _USUAL_FRACTIONS = (*(10**n for n in range(10)), *(2**n for n in (8, 10, 15, 16, 32)))
 """What the fraction of a second commonly counts up to."""
-_DATED = re.compile(r"20\d\d[01]\d[0-3]\d[T_ -]?[0-2]\d[0-5]\d[0-5]\d(?:[.,]\d+|(\d{0,9}))Z?")
+_DATED = re.compile(
+    r"20\d\d-?[01]\d-?[0-3]\d[T_ -]?[0-2]\d[0-5]\d[0-5]\d(?:[.,]\d+|[_-]?(\d{0,9}))Z?"
+)
 
 
 def minutes_and_hours(table: Table, column: int) -> Pieces:
-    """For a column of seconds, those that count its minutes and its hours."""
+    """For a column of seconds, those that count its minutes and its hours.
+
+    With no header, they are the two before it, if the minutes step just where it passes 59.
+    """
+    if (
+        not table.headed
+        and column >= 2
+        and len(rows := table.sample(range(column - 2, column + 1)))
+    ):
+        _, minutes, seconds = np.diff(rows, axis=0).T
+        if minutes.any() and ((minutes != 0) == (seconds < -58)).all() and rows.max() < 61:
+            return (column - 1, 60.0), (column - 2, 3600.0)
     names, found = [spaced(name).strip() for name in table.names], []
     for seconds, mark in _LARGER.items() if _SECONDS.fullmatch(names[column]) else ():
         at = [index for index, name in enumerate(names) if mark.fullmatch(name)]

@@ -40,7 +40,9 @@ class Unwrapper:
         self._last, added = stamps[-1:], np.zeros(len(stamps))
         if len(back := np.flatnonzero(steps < 0)) and (steps > 0).any():
             usual = np.median(steps[steps > 0])
-            for period in self._periods[self._periods > 50 * usual]:
+            # A short period is one in seconds. Milliseconds that restart at 1000 must not match it.
+            possible = (self._periods > 50 * usual) & ((self._periods > 5000) | (usual <= 1))
+            for period in self._periods[possible]:
                 slack = min(max(10 * usual, period / 1000), 500 * usual)
                 left = steps[back] + period
                 added[back[(left >= 0) & (left <= slack)]] = period
