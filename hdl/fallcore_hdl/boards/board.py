@@ -11,50 +11,27 @@ from fallcore_golden.errors import FallcoreError
 from fallcore_golden.options import NO_OPTIONS, Options
 
 from .parts import FLOWS
+from .pins import Pin, as_port, hand_out, package_pin
 from .ports import (
     CLOCK,
     I2C,
-    NEEDS,
     NEVER_INVERTED,
     PORTS,
     SPI,
     SPI_SENSOR,
-    WANTED,
     port,
     serves,
     uses_of,
 )
 
 DEFAULT_FRONT_END = "spi"
-DEFAULT_OPTIONS = Options(upright=True, test_mode=True, chirp=True)
+DEFAULT_OPTIONS = Options(upright=True, test_mode=True, chirp=True, gravity=True)
 """What a board has unless it is told otherwise. None of it takes a pin."""
 LEDS = ("armed", "fall_risk", "fall", "alarm", "sensor_fault")
 ICE40_START_S = 20e-6
 """An iCE40's block RAM reads zero for some microseconds after configuration."""
 CLOCK_TOLERANCE = 0.01
 """How far a board's divided clock may be from the rate that was asked for."""
-USRMCLK = "USRMCLK"
-"""As the location of `flash_sck` on an ECP5, where only the cell of that name can drive it."""
-
-
-@dataclass(frozen=True)
-class Pin:
-    """Where a port is on one board."""
-
-    location: str
-    standard: str = "LVCMOS33"
-    """The I/O standard. An iCE40's constraints have none."""
-    where: str = ""
-    """What the board's labels call it."""
-    pull_up: bool = False
-    inverted: bool = False
-    """The board has it the other way up, as an LED that lights when its pin is low."""
-    attributes: tuple[tuple[str, str], ...] = ()
-    """Whatever else its platform says of it in the vendor's words, such as a pull-down."""
-    complement: str = ""
-    """For a Xilinx part's differential clock: the location of the negative pin."""
-    fitted: bool = False
-    """It goes to something on the board, such as an LED, and not to a connector."""
 
 
 @dataclass(frozen=True)
@@ -198,16 +175,9 @@ class Board:
         for name, pin in self.places.items():
             if text.lower() in (name.lower(), pin.location.lower()):
                 return pin
-        # There is no list of a package's pins here, so only the form can be checked: numbers for
-        # pins round the edge, up to the number in the package's name, and rows for a grid of balls.
         known = self.pins[self.oscillator].location
-        count = re.search(r"\d+", self.part_fields.get("package", ""))
-        if known.isdecimal():
-            fits = text.isdecimal() and 0 < int(text) <= (int(count[0]) if count else math.inf)
-        else:
-            fits = bool(re.fullmatch("[A-Za-z]{1,2}[0-9]{1,3}", text))
-        if fits:
-            return Pin(str(int(text)) if known.isdecimal() else text.upper(), where="package pin")
+        if found := package_pin(text, known, self.part_fields.get("package", "")):
+            return found
         examples = {name.partition(":")[0]: name for name in reversed(self.places) if ":" in name}
         choices = f", or a connector's, as in {', '.join(sorted(examples.values()))}"
         raise FallcoreError(
@@ -225,7 +195,8 @@ class Board:
         pins = {name: pin for name, pin in chosen.items() if pin and serves(name, uses)}
         if "reset" in pins:
             pins.pop("reset_n", None)
-        pins |= self._hand_out(pins, uses)
+        spare = [self.places[name] for name in self.spare]
+        pins |= hand_out(self.title, pins, spare, uses, left_out=self.moved.keys() - pins.keys())
         if len(pins.keys() & SPI) not in (0, len(SPI)):
             raise FallcoreError(f"--pin must leave all of {', '.join(SPI)}, or none of them")
         if complement := (clock := pins[self.oscillator]).complement:
@@ -238,44 +209,3 @@ class Board:
                     "leave it out with --pin PORT=none"
                 )
         return pins
-
-    def _hand_out(self, pins: Mapping[str, Pin], uses: set[str]) -> dict[str, Pin]:
-        """Spare pins for the ports that have none: first those needed, then those wanted."""
-        taken = {pin.location for pin in pins.values()}
-        free = [self.places[name] for name in self.spare if self.places[name].location not in taken]
-        given: list[str] = []
-
-        def lacking(names: tuple[str, ...]) -> list[str]:
-            return [name for name in names if name not in pins and name not in given]
-
-        def give(names: tuple[str, ...]) -> bool:
-            rest = lacking(names)
-            # A port that the user left out stays out. So does the flash, which is on the board.
-            barred = any(name in self.moved or name.startswith("flash_") for name in rest)
-            if barred or len(given) + len(rest) > len(free):
-                return False
-            given.extend(rest)
-            return True
-
-        for use, choices in NEEDS.items():
-            if use in uses and not any(map(give, sorted(choices, key=lambda c: len(lacking(c))))):
-                raise FallcoreError(
-                    f"the {self.title} has no pins for {use}: that takes "
-                    + " or ".join(", ".join(lacking(names)) for names in choices)
-                    + ", which --pin can place"
-                )
-        for names in WANTED:
-            give(names)
-        return {name: as_port(name, pin) for name, pin in zip(given, free, strict=False)}
-
-
-def as_port(name: str, place: Pin) -> Pin:
-    """One of a board's `places`, as the pin of the port `name`."""
-    if place.fitted:
-        # The board says which level is active, and so does a port's name that ends in `_n`.
-        inverted = place.inverted != name.endswith("_n") and name not in NEVER_INVERTED
-        return replace(place, inverted=inverted)
-    if name in ("button", "reset_n", "reset"):
-        # A button of the user's own goes from the pin to ground, so it is idle when there is none.
-        return replace(place, pull_up=True, inverted=name != "reset_n")
-    return place

@@ -14,7 +14,8 @@ from fallcore_golden.options import Options
 from ..chip import Chip
 from ..options.sounds import Sounds
 from ..primitives.counter import every
-from .board import DEFAULT_FRONT_END, DEFAULT_OPTIONS, LEDS, USRMCLK, Board
+from .board import DEFAULT_FRONT_END, DEFAULT_OPTIONS, LEDS, Board
+from .pins import USRMCLK
 from .ports import I2C, port
 
 DEBOUNCE_S = 0.01

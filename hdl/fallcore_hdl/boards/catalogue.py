@@ -13,7 +13,8 @@ from amaranth.build import Platform
 from fallcore_golden.errors import FallcoreError
 
 from . import arty, icebreaker, xupv5
-from .board import Board, Pin
+from .board import Board
+from .pins import Pin
 from .platforms import from_platform
 
 _WIRED = {

@@ -13,12 +13,13 @@ from amaranth.build import DiffPairs, Pins, Platform, Subsignal
 
 from fallcore_golden.errors import FallcoreError
 
-from .board import USRMCLK, Board, Pin, as_port
+from .board import Board
 from .parts import FLOWS, check_logic, size_of
+from .pins import USRMCLK, Pin, as_port
 
 FASTEST_HZ = 12_500_000
 """The core has little pipelining, so an oscillator is halved until it is no faster than this."""
-_LOCATION = re.compile(r"[A-Z]{0,2}\d+")
+_LOCATION = re.compile(r"[A-Z]{0,2}\d{1,3}")
 _USEFUL = re.compile(r"(led|rgb_led|button\w*|switch|rst|uart|spi_flash(_1x)?|buzzer)_\d+(\.\w+)?")
 _FLASH = {
     "cs_n": "cs",
@@ -162,7 +163,10 @@ def from_platform(
     places = {**connectors, **{n: pin for n, pin in fitted.items() if _USEFUL.fullmatch(n)}}
     oscillator = _oscillator(platform, fitted, flow)
     if clock:
-        oscillator = replace(places.get(clock[0], Pin(clock[0])), where="oscillator"), clock[1]
+        place, rate_hz = clock
+        if place not in places and not _LOCATION.fullmatch(place):
+            raise FallcoreError(f"the {title} has no pin {place!r} for an oscillator")
+        oscillator = replace(places.get(place, Pin(place)), where="oscillator"), rate_hz
     if not oscillator:
         raise FallcoreError(
             f"the {title} declares no oscillator on a pin: fit one, and give it as in "
@@ -172,6 +176,7 @@ def from_platform(
     pins = {
         n: as_port(n, places[at]) for n, at in _usual_wiring(places, platform.default_rst).items()
     }
+    pins = {n: pin for n, pin in pins.items() if pin.location != clock_pin.location}
     if flow == "trellis" and "flash_cs_n" in pins:
         pins["flash_sck"] = Pin(USRMCLK, where="the configuration flash's clock")
     # Only for the open flows' parts do we know where the bitstream ends, and that the flash's clock

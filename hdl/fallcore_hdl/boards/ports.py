@@ -90,7 +90,7 @@ def uses_of(front_end: str, options: Options) -> set[str]:
         "flash": options.flash_offset is not None,
         "a host": not bridged and (front_end == "spi" or not options.boots),
         "uart beside the bridge": bridged and front_end == "uart",
-        "the bridge's lock": getattr(options, "bridge_lock", False),
+        "the bridge's lock": options.bridge_lock,
     }
     return {use for use, used in uses.items() if used}
 

@@ -49,10 +49,11 @@ def obstacle(board: Board) -> str | None:
 
 def synth(board: Board) -> str:
     """The Yosys command for the board's part."""
+    # LUTs joined into wider ones buy speed, which our clock does not need, with many more LUTs.
     if board.flow == "apicula":
-        return f"synth_gowin -family {board.part[:4].lower()}"
+        return f"synth_gowin -family {board.part[:4].lower()} -nowidelut"
     if board.flow == "trellis":
-        return "synth_ecp5"
+        return "synth_ecp5 -nowidelut"
     return "synth_ice40 -dsp -spram" if board.is_ultraplus else "synth_ice40"
 
 
@@ -80,6 +81,7 @@ def steps(board: Board) -> dict[str, list[str]]:
     elif board.flow == "trellis":
         commands = by_amaranth.commands(board)
         route, pack = [*commands["nextpnr-ecp5"], *_clock(board)], commands["ecppack"]
+        pack = pack[: pack.index("--svf")]  # a second bitstream could outlive a failed build
     else:
         # Amaranth's command is for nextpnr-gowin, which nextpnr-himbaechel has replaced.
         pack = by_amaranth.commands(board)["gowin_pack"]

@@ -11,8 +11,9 @@ from typing import Any
 from amaranth import IOPort, Module
 from amaranth.vendor import AlteraPlatform, GowinPlatform, LatticePlatform
 
-from fallcore_hdl.boards.board import USRMCLK, Board, Pin
+from fallcore_hdl.boards.board import Board
 from fallcore_hdl.boards.parts import FLOWS
+from fallcore_hdl.boards.pins import USRMCLK, Pin
 from fallcore_hdl.boards.ports import port
 
 _INTEL_STANDARDS = {"LVCMOS33": "3.3-V LVTTL", "LVCMOS25": "2.5 V", "LVCMOS18": "1.8 V"}

@@ -19,11 +19,9 @@ from fallcore_hdl.verilog import settings_of, to_verilog
 from ..rendering import render
 from ..starters import starter_for
 from . import board_scripts, board_sources, chip_sources, register_maps, testbench, wiring
-from .chip_sources import sdc  # noqa: F401
 from .clocks import clock_for, minimum_clock_hz
 from .contents import Manifest
 from .declarations import find_board
-from .repository import checked_in  # noqa: F401
 
 FLASH_IMAGE = "profile.bin"
 

@@ -2,7 +2,8 @@
 
 from fallcore_golden import registers, timing
 from fallcore_golden.config import Config
-from fallcore_hdl.boards.board import DEFAULT_FRONT_END, port
+from fallcore_hdl.boards.board import DEFAULT_FRONT_END
+from fallcore_hdl.boards.ports import PORTS
 
 from ..rendering import render
 from . import board_sources
@@ -21,7 +22,7 @@ def checked_in() -> dict[str, str]:
             for board in BOARDS.values()
         },
         "constraints/fallcore.sdc": sdc(timing.default_clock_hz(Config())),
-        "docs/boards.md": render("boards.md", boards=BOARDS, port=port),
+        "docs/boards.md": render("boards.md", boards=BOARDS, ports=PORTS),
         "docs/features.md": feature_page(),
         "docs/registers.md": render("registers.md", map=registers),
     }
