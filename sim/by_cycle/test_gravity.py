@@ -6,7 +6,13 @@ import numpy as np
 import pytest
 
 from fallcore_golden.options import gravity as golden
-from fallcore_golden.options.gravity import ENOUGH_S, STEP_BITS, STRIDE_STEPS, UPRIGHT_STEPS
+from fallcore_golden.options.gravity import (
+    ASKEW_STEPS,
+    ENOUGH_S,
+    STEP_BITS,
+    STRIDE_STEPS,
+    UPRIGHT_STEPS,
+)
 from fallcore_hdl.options.gravity import Gravity
 from fallcore_sim import build
 from fallcore_sim.testing.chips import SMALL
@@ -27,7 +33,8 @@ def spell(rng, y_steps, seconds, reach):
 
 def lives(rng):
     """The samples from each reset to the next."""
-    under, on, stride, rest = UPRIGHT_STEPS - 1, UPRIGHT_STEPS, STRIDE_STEPS + 3, STRIDE_STEPS - 3
+    under, on = ASKEW_STEPS - 1, UPRIGHT_STEPS
+    stride, rest = STRIDE_STEPS + 3, STRIDE_STEPS - 3
     yield np.concatenate(
         [
             spell(rng, under, 40, STRIDE_STEPS),
@@ -35,7 +42,9 @@ def lives(rng):
             spell(rng, -on, ENOUGH_S, stride),
             spell(rng, on, 30, stride),
             spell(rng, on, 30, rest),
-            spell(rng, on, ENOUGH_S + 30, stride),
+            spell(rng, on - 1, 15, stride),
+            spell(rng, under + 1, 15, stride),
+            spell(rng, on + 1, ENOUGH_S + 30, stride),
             spell(rng, 0, ENOUGH_S + 10, stride),
         ]
     )

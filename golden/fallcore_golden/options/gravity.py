@@ -9,7 +9,8 @@ than a quarter of a g from the estimate. That test favours no axis, so it works 
 is worn. Someone who sits or lies also has gravity off y, but is not walking.
 
 A second of walking is evidence that the sensor is worn wrongly if gravity's y is under half a g,
-and otherwise that it is worn rightly. The two kinds cancel, and both fade while the wearer rests.
+and that it is worn rightly if y is at least 7/8 g. Anything between counts as rest, for that is
+where a cyclist's thigh is. The two kinds of evidence cancel, and both fade while the wearer rests.
 Enough of either becomes the verdict, which stands until there is enough of the other.
 """
 
@@ -28,8 +29,10 @@ STEP_BITS = 7
 LOOKS_PER_S = 16
 STRIDE_STEPS = (ONE // 4) >> STEP_BITS
 """A look from -STRIDE_STEPS to STRIDE_STEPS - 1 away from the estimate is at rest."""
-UPRIGHT_STEPS = (ONE // 2) >> STEP_BITS
-"""With less on y, gravity is more than 60° from it. A cyclist's thigh is usually within that."""
+ASKEW_STEPS = (ONE // 2) >> STEP_BITS
+"""With less than this on y, gravity is more than 60° from it."""
+UPRIGHT_STEPS = (ONE * 7 // 8) >> STEP_BITS
+"""With at least this on y, gravity is within 29° of it."""
 ENOUGH_S = 90
 """The evidence that makes a verdict."""
 FADE_S = 8
@@ -90,18 +93,21 @@ class Gravity:
             self._looks += 1
             self._walking |= stride
             if self._looks % LOOKS_PER_S == 0:
-                suggested = Worn.WRONGLY if y < UPRIGHT_STEPS else Worn.RIGHTLY
-                if self._weigh(suggested):
+                suggested = Worn.WRONGLY if y < ASKEW_STEPS else Worn.RIGHTLY
+                if not self._walking or ASKEW_STEPS <= y < UPRIGHT_STEPS:
+                    self._rest()
+                elif self._weigh(suggested):
                     changes.append((self._looks * self._period - 1, suggested))
                 self._walking = False
         return changes
 
+    def _rest(self) -> None:
+        if self._looks % (FADE_S * LOOKS_PER_S) == 0:
+            self._evidence = _towards(self._evidence, 0)
+
     def _weigh(self, suggested: Worn) -> bool:
-        """Weigh the second that has just passed. Returns whether the verdict changed."""
-        if not self._walking:
-            if self._looks % (FADE_S * LOOKS_PER_S) == 0:
-                self._evidence = _towards(self._evidence, 0)
-        elif self._evidence or suggested is not self.verdict:  # the verdict itself needs no more
+        """Count a second of walking. Returns whether the verdict changed."""
+        if self._evidence or suggested is not self.verdict:  # the verdict itself needs no more
             self._evidence += 1 if suggested is Worn.WRONGLY else -1
         if abs(self._evidence) < ENOUGH_S:
             return False

@@ -7,7 +7,13 @@ from amaranth.lib.wiring import In, Out
 from fallcore_golden.config import Config
 from fallcore_golden.formats import WORD_BITS
 from fallcore_golden.options import gravity
-from fallcore_golden.options.gravity import ENOUGH_S, STEP_BITS, STRIDE_STEPS, UPRIGHT_STEPS
+from fallcore_golden.options.gravity import (
+    ASKEW_STEPS,
+    ENOUGH_S,
+    STEP_BITS,
+    STRIDE_STEPS,
+    UPRIGHT_STEPS,
+)
 from fallcore_golden.registers import Worn
 
 from ..core.ports import SAMPLE
@@ -45,7 +51,7 @@ class Gravity(wiring.Component):
         strode = Signal()  # at an earlier look of this second
         with m.If(look):
             m.d.sync += strode.eq((strode | stride) & ~second)
-        self._weigh(m, second, walking=strode | stride)
+        self._weigh(m, second, moving=strode | stride)
         return m
 
     def _follow(self, m: Module, axis: str, look: Value) -> Value:
@@ -62,10 +68,12 @@ class Gravity(wiring.Component):
         top = distance[STRIDE_STEPS.bit_length() - 1 :]
         return top.any() & ~top.all()
 
-    def _weigh(self, m: Module, second: Value, walking: Value) -> None:
+    def _weigh(self, m: Module, second: Value, moving: Value) -> None:
         evidence = Signal(range(-ENOUGH_S, ENOUGH_S))  # above zero for WRONGLY, below for RIGHTLY
+        y = self.counts.y[STEP_BITS:].as_signed()
         askew = Signal()
-        m.d.comb += askew.eq(self.counts.y[STEP_BITS:].as_signed() < UPRIGHT_STEPS)
+        walking = Signal()  # and in a posture that tells something
+        m.d.comb += [askew.eq(y < ASKEW_STEPS), walking.eq(moving & (askew | (y >= UPRIGHT_STEPS)))]
         fade = every(m, "fade", gravity.FADE_S, second)
         agrees = Mux(askew, self.worn.wrongly, self.worn.rightly)
         enough = evidence == Mux(askew, ENOUGH_S - 1, 1 - ENOUGH_S)
