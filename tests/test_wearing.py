@@ -1,23 +1,28 @@
 """Worn the wrong way: the chip's rule, the advice of `status`, and the monitor's alert."""
 
+import argparse
 import json
-import re
 from itertools import permutations, product
 
 import numpy as np
 import pytest
 
 from fallcore.cli import main
+from fallcore.commands import generate
 from fallcore.device import simulated
 from fallcore.device.chip import connect
 from fallcore.device.wearing import Wearing, worn_wrongly
 from fallcore.recordings.axes import matrix
+from fallcore_golden import protocol
 from fallcore_golden.config import Config
 from fallcore_golden.formats import ONE, to_counts
 from fallcore_golden.front_ends.axes import format_axes
 from fallcore_golden.options.gravity import ENOUGH_S, Gravity, decode_axes, encode_axes
-from fallcore_golden.registers import Worn
-from fallcore_sim import build, stimulus, synthetic
+from fallcore_golden.registers import SPI_CLOCK_RATIO, Register, Space, Worn
+from fallcore_hdl.chip import Chip
+from fallcore_sim import build, spi, stimulus, synthetic
+from fallcore_sim.engine import Input
+from fallcore_sim.testing.blocks import BlockBench
 
 CONFIG = Config("paper")
 RATE = CONFIG.sample_rate_hz
@@ -136,12 +141,26 @@ def test_a_chip_without_the_option_says_so(chip, said, monkeypatch):
 
 def test_sim_play_hurries_through_a_weeks_gap(chip, said):
     times = np.r_[0:5:0.02, 600000:600005:0.02]
-    rows = np.column_stack([times, doing("stand", 10) / ONE])
+    rows = np.column_stack([times, doing("stand", 10)[: len(times)] / ONE])
     np.savetxt("gap.csv", rows, "%.4f", ",", header="time (s),x (g),y (g),z (g)", comments="")
     assert json.loads(said("sim play gap.csv --json"))["running_s"] < 200
 
 
-def test_a_chip_with_a_sensor_has_the_option_and_knows_its_axes(tmp_path, said):
-    said(f"generate -o {tmp_path} --preset paper --sensor lis3dh --axes=-z,x,y")
-    verilog = (tmp_path / "fallcore.v").read_text()
-    assert re.search(rf"added_word = 16'(d{0xB12}|h0?b12);", verilog, re.IGNORECASE)
+@pytest.mark.parametrize(("flags", "wanted"), [("", 0xB12), ("--no-gravity", 0)])
+def test_a_chip_with_a_sensor_has_the_option_and_knows_its_axes(flags, wanted, tmp_path):
+    generate.configure(parser := argparse.ArgumentParser())
+    args = parser.parse_args(f"-o chip --sensor lis3dh --axes=-z,x,y --upright {flags}".split())
+    options = generate.options_from(args, None, None)
+    extras = Chip(Config("paper", 100), generate.front_end_from(args), options=options).extras
+    miso = []
+
+    async def read_axes(ctx):
+        request = protocol.read(Space.REGISTERS, Register.AXES, 1)
+        for levels in spi.waveform(request, SPI_CLOCK_RATIO).tolist():
+            for pin in ("sck", "mosi", "cs_n"):
+                ctx.set(getattr(extras.spi, pin), bool(levels & Input[f"SPI_{pin.upper()}"]))
+            miso.append(ctx.get(extras.spi.miso))
+            await ctx.tick()
+
+    BlockBench(tmp_path, extras).run(read_axes)
+    assert protocol.words(spi.reply(np.array(miso, np.uint8))) == (wanted,)
