@@ -111,6 +111,14 @@ def test_a_lock_that_closes_half_way_is_named(board, work, monkeypatch):
     assert now.runs(FLASHED) and refused and Status.TESTING not in now.status
 
 
+def test_status_over_a_cable_imports_no_simulator(board):
+    command = [sys.executable, "-X", "importtime", "-m", "fallcore", "status"]
+    done = subprocess.run([*command, "--device", board.port], capture_output=True, text=True)
+    assert done.returncode == 0 and "fallcore.device.driver" in done.stderr
+    for module in ("amaranth", "fallcore_hdl", "fallcore_sim", "fallcore.training"):
+        assert module not in done.stderr
+
+
 def test_a_port_that_is_not_served_takes_no_orders():
     with pytest.raises(FallcoreError, match="not a simulated one"):
         Hands("/dev/null").press()

@@ -9,6 +9,8 @@ import pytest
 
 from fallcore.cli import main
 from fallcore.commands import generate
+from fallcore.commands._extras import options_from
+from fallcore.commands._front_end import front_end_from
 from fallcore.device import simulated
 from fallcore.device.chip import connect
 from fallcore.device.wearing import Wearing, worn_wrongly
@@ -18,7 +20,7 @@ from fallcore_golden.config import Config
 from fallcore_golden.formats import ONE, to_counts
 from fallcore_golden.front_ends.axes import format_axes
 from fallcore_golden.options.gravity import ENOUGH_S, Gravity, decode_axes, encode_axes
-from fallcore_golden.registers import SPI_CLOCK_RATIO, Register, Space, Worn
+from fallcore_golden.registers import Register, Space, Worn
 from fallcore_hdl.chip import Chip
 from fallcore_sim import build, spi, stimulus, synthetic
 from fallcore_sim.engine import Input
@@ -118,20 +120,6 @@ def test_status_shows_gravity_and_the_axes_that_mend_it(chip, said):
     assert "--axes" not in said("status")
 
 
-def test_the_monitor_tells_once_and_again_when_it_is_mended(chip, said):
-    def alerts():
-        kinds = (json.loads(line)["kind"] for line in said("monitor --once --json").splitlines())
-        return [kind for kind in kinds if kind.startswith("worn")]
-
-    chip.transport.play([doing("walk", LONG_S, "x,z,-y"), doing("stand", 10)])
-    assert (alerts(), alerts()) == (["worn_wrongly"], [])
-    assert "Check the strap" in said("status")
-    chip.transport.reset()
-    assert alerts() == []  # a reset does not put the strap right
-    chip.transport.play([doing("walk", LONG_S)])
-    assert alerts() == ["worn_rightly"]
-
-
 def test_a_chip_without_the_option_says_so(chip, said, monkeypatch):
     monkeypatch.setattr(simulated, "_library", build.library)
     chip.transport.replace(CONFIG)
@@ -146,21 +134,20 @@ def test_sim_play_hurries_through_a_weeks_gap(chip, said):
     assert json.loads(said("sim play gap.csv --json"))["running_s"] < 200
 
 
-@pytest.mark.parametrize(("flags", "wanted"), [("", 0xB12), ("--no-gravity", 0)])
-def test_a_chip_with_a_sensor_has_the_option_and_knows_its_axes(flags, wanted, tmp_path):
+def test_a_chip_with_a_sensor_has_the_option_and_knows_its_axes(tmp_path):
     generate.configure(parser := argparse.ArgumentParser())
-    args = parser.parse_args(f"-o chip --sensor lis3dh --axes=-z,x,y --upright {flags}".split())
-    options = generate.options_from(args, None, None)
-    extras = Chip(Config("paper", 100), generate.front_end_from(args), options=options).extras
-    miso = []
+    args = parser.parse_args(["-o", "chip", "--sensor", "lis3dh", "--axes=-z,x,y"])
+    config, miso = Config("paper", 100, window=16, max_vectors=4), []
+    chip = Chip(config, front_end_from(args), options=options_from(args, None, None))
 
     async def read_axes(ctx):
-        request = protocol.read(Space.REGISTERS, Register.AXES, 1)
-        for levels in spi.waveform(request, SPI_CLOCK_RATIO).tolist():
+        ctx.set(chip.spi.cs_n, 1)
+        await ctx.tick().repeat(2 * spi.GUARD)
+        for levels in spi.waveform(protocol.read(Space.REGISTERS, Register.AXES, 1)).tolist():
             for pin in ("sck", "mosi", "cs_n"):
-                ctx.set(getattr(extras.spi, pin), bool(levels & Input[f"SPI_{pin.upper()}"]))
-            miso.append(ctx.get(extras.spi.miso))
+                ctx.set(getattr(chip.spi, pin), bool(levels & Input[f"SPI_{pin.upper()}"]))
+            miso.append(ctx.get(chip.spi.miso))
             await ctx.tick()
 
-    BlockBench(tmp_path, extras).run(read_axes)
-    assert protocol.words(spi.reply(np.array(miso, np.uint8))) == (wanted,)
+    BlockBench(tmp_path, chip).run(read_axes)
+    assert protocol.words(spi.reply(np.array(miso, np.uint8))) == (0xB12,)

@@ -110,7 +110,9 @@ def run(args: argparse.Namespace) -> None:
             transport.replace(config)
         elif isinstance(transport, Simulated):
             _act(args, chip, transport)
-        elif isinstance(transport, SerialPort) and not config:
+        elif isinstance(transport, SerialPort):
+            if config:
+                raise FallcoreError(f"`sim new` cannot replace the board at {transport.address}")
             _act(args, chip, Hands(transport.address))
         else:
             raise FallcoreError(f"the chip of {args.folder} is not a simulated one")
