@@ -114,8 +114,8 @@ def weigh(profile: Profile, model: str, features: Ints) -> Weighing:
     for column, (name, other) in enumerate(zip(names, others, strict=True)):
         (changed,) = _scores_with(config, fitted, row, column, np.array([other]))
         feature, move = offered()[name], abs(int(other - row[column]) * fitted.gains[column])
-        values = (float(counts / feature.one) for counts in (row[column], other))
-        influence = Influence(name, feature.meaning, feature.unit, *values, float(changed / one))
+        own, tried = float(row[column] / feature.one), float(other / feature.one)
+        influence = Influence(name, feature.meaning, feature.unit, own, tried, float(changed / one))
         if score > 0:
             rank = changed, -move  # the greatest loss first
         else:
