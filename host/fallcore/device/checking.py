@@ -73,6 +73,7 @@ def _testing(chip: Chip, profile: Profile) -> Iterator[Snapshot]:
             yield start
         finally:
             chip.journal.set("profile_in_doubt", True)
+            chip.journal.set("checked_profile", profile.id)  # it is no sign of another wearer
             if Status.TESTING in driver.snapshot().status:
                 _switch(driver, HostTest.END)
                 driver.clear(Flag.RESET)
