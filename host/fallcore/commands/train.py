@@ -15,6 +15,7 @@ from ..recordings import Trial
 from ..training import operating_point
 from ..training.fit import OPERATING_POINTS
 from ..training.patient import train
+from ..training.wearer.learning import train_on_events
 from ._config import add_config_options, config_from, whole_number
 from ._method import add_method_options, method_from
 from ._reading import add_reading_options, read_trials
@@ -30,7 +31,7 @@ def _numbers(text: str) -> list[float]:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", nargs="+", metavar="DATA", help="data sets' folders or manifests")
+    parser.add_argument("data", nargs="*", metavar="DATA", help="data sets' folders or manifests")
     parser.add_argument("-o", "--output", required=True, type=Path, metavar="PROFILE")
     parser.add_argument("--subject", metavar="ID", help="the patient; the rest are the population")
     parser.add_argument("--operating-point", choices=OPERATING_POINTS, default="balanced")
@@ -42,6 +43,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "2,1 allows two Fall Risks and one fall",
     )
     parser.add_argument("--seed", type=whole_number, default=0)
+    add = parser.add_argument_group("learning from labelled falls, in place of DATA").add_argument
+    add("--events", metavar="FOLDER", help="a `home` chip's folder; goes on from its profile")
+    add("--insist", action="store_true", help="learn false alarms even if that costs many falls")
     add_config_options(parser)
     add_method_options(parser)
     add_reading_options(parser)
@@ -60,7 +64,41 @@ def _run_method(args: argparse.Namespace, trials: list[Trial]) -> None:
     print(f"cross-validation: {done}", *results.method_lines(scores), sep="\n")
 
 
+def _check_for_events(args: argparse.Namespace) -> None:
+    """Refuse options that would have no effect, and an output that would harm the folder."""
+    if args.data:
+        raise FallcoreError("--events learns from a folder's labels alone: give it no DATA")
+    configure(plain := argparse.ArgumentParser())
+    for name, usual in vars(plain.parse_args(["-o", ""])).items():
+        if name not in ("output", "events", "insist") and getattr(args, name) != usual:
+            raise FallcoreError(f"--{name.replace('_', '-')} is for DATA, not for --events")
+    folder, output = Path(args.events).resolve(), args.output.resolve()
+    beside = output.parent == folder and output.suffix == ".json"
+    if output.is_relative_to(folder) and (not beside or output.name == "loaded-profile.json"):
+        raise FallcoreError(f"{args.output} is among the chip's own files: choose another -o")
+
+
+def _run_events(args: argparse.Namespace) -> None:
+    _check_for_events(args)
+    learnt = train_on_events(args.events, insist=args.insist)
+    written = str(learnt.profile.save(args.output)) if learnt.profile else None
+    if args.json:
+        print_json({"profile": written} | learnt.facts())
+    else:
+        print(*learnt.lines(), sep="\n")
+    if not written:
+        why = next(str(label) for label in learnt.labels if label.refused)
+        advice = "" if args.insist else " Check the label; --insist overrules all but a real fall."
+        raise FallcoreError(f"no profile is written. {why}{advice}")
+    if not args.json:
+        print(f"{written} is written. `fallcore load` puts it on the chip.")
+
+
 def run(args: argparse.Namespace) -> None:
+    if args.events is not None:
+        return _run_events(args)
+    if args.insist or not args.data:
+        raise FallcoreError("--insist needs --events" if args.data else "give DATA, or --events")
     method, config = method_from(args), config_from(args)
     if method and args.false_alarms_per_day:
         raise FallcoreError("--false-alarms-per-day is for the chip's presets, not for a --method")
