@@ -13,6 +13,7 @@ import pytest
 from fallcore.alerts.channel import Channel
 from fallcore.alerts.monitor import Monitor
 from fallcore.cli import main
+from fallcore.device import clock as chip_clock
 from fallcore.device import journal, simulated
 from fallcore.device.chip import connect
 from fallcore.device.collector import Collector
@@ -43,10 +44,11 @@ def alerts(capsys):
 
 
 @pytest.fixture
-def clock(monkeypatch):
-    """The clock that times the grace. It stands still."""
+def clock(chip, monkeypatch):
+    """The host's clock, as the grace and the falls' times read it. It stands still."""
     clock = SimpleNamespace(now=time.time(), time=lambda: clock.now)
     monkeypatch.setattr(journal, "time", clock)
+    monkeypatch.setattr(chip_clock, "time", clock)
     return clock
 
 
@@ -91,7 +93,7 @@ def test_a_chip_that_cannot_tell_is_not_taken_to_say_still_down(chip, alerts, mo
     chip.transport.replace(CONFIG)
     chip.load(PROFILE)
     chip.transport.play([CLIP, lying(3)])
-    assert alerts("--still-down 1") == ["fall", "record"]
+    assert sorted(alerts("--still-down 1")) == ["fall", "record", "reset"]
     assert chip.status()["upright_since_fall"] is None
 
 
@@ -108,13 +110,54 @@ def test_the_button_stops_a_false_call_for_good(chip, alerts, clock):
     collector = Collector(chip, policy=Policy(grace_s=20))
     chip.transport.play([CLIP])
     collector.drain()
-    clock.now += 19
+    clock.now += 10
     chip.transport.press()
     chip.transport.set_sensor_fault(True)
     collector.drain()
     clock.now += 100
     assert alerts() == ["sensor_fault"]
     assert [(fall.cancelled, bool(fall.record)) for fall in chip.journal.falls()] == [(True, True)]
+
+
+@pytest.mark.parametrize("watched", [False, True])
+def test_a_late_press_withdraws_nothing_however_late_the_host_learns(chip, alerts, clock, watched):
+    chip.transport.play([CLIP])
+    if watched:
+        Collector(chip, policy=Policy(grace_s=30)).drain()
+    chip.transport.play([lying(30)])
+    chip.transport.press()
+    assert sorted(alerts("--grace 30")) == ["cancelled", "fall", "record"]
+
+
+def test_the_hold_counts_from_the_fall(chip, clock):
+    chip.transport.play([CLIP, lying(20)])
+    Collector(chip, policy=Policy(grace_s=60)).drain()
+    age_s = clock.now - chip.journal.find("last").time.timestamp()
+    assert age_s > 20 and 60 - 1.2 * age_s < chip.journal.held_for_s() < 60 - age_s
+
+
+@pytest.mark.parametrize("doubt", ["the sensor stopped", "the record is gone"])
+def test_a_press_that_may_have_been_late_withdraws_nothing(chip, alerts, clock, doubt):
+    chip.transport.play([CLIP])
+    if doubt == "the sensor stopped":
+        chip.transport.set_sensor_fault(True)
+    else:
+        with chip.transport.session():
+            chip.driver.acknowledge(0)
+    clock.now += 600
+    chip.transport.press()
+    assert {"fall", "cancelled"} <= set(alerts("--grace 60"))
+
+
+def test_a_slow_sensor_does_not_move_the_time_of_a_fall(chip, clock, capsys):
+    loaded_at, hz = clock.now, 0.95 * CONFIG.sample_rate_hz
+    chip.transport.play([CLIP, lying(100)])
+    clock.now += (len(CLIP) + len(lying(100))) / hz
+    assert main(["events"]) == 0 and "(±1 s) fall" in capsys.readouterr().out
+    fall = chip.journal.find("last")
+    assert fall.time.timestamp() == pytest.approx(loaded_at + fall.record.time / hz, abs=0.5)
+    assert chip.journal.pending("console")[1]["time_error_s"] == 1
+    assert main(["report"]) == 0 and "(±1 s)</h2>" in Path("report.html").read_text()
 
 
 @pytest.mark.parametrize("jump_s", [20, -3600])
@@ -138,20 +181,23 @@ def test_a_held_fall_goes_out_when_its_time_is_up_even_if_the_chip_is_gone(chip)
                 heard.set()
 
     chip.transport.play([CLIP])
+    Collector(chip, policy=Policy(grace_s=3600)).drain()
     start = time.monotonic()
-    Collector(chip, policy=Policy(grace_s=1)).drain()
+    chip.journal.backdate_hold(chip.journal.find("last").id, 3599)
     chip.transport.path.unlink()
     thread = threading.Thread(target=Monitor(chip, [Carer()]).watch, args=[heard])
     thread.start()
     in_time = heard.wait(25)  # sooner than a courier looks by itself
     heard.set()
     thread.join()
-    assert in_time and time.monotonic() - start >= 1
+    assert in_time and time.monotonic() - start >= 0.99
 
 
 def test_once_waits_for_the_grace(chip, alerts):
     chip.transport.play([CLIP])
-    assert alerts("--grace 0.5") == ["fall", "record"]
+    Collector(chip, policy=Policy(grace_s=3600)).drain()
+    chip.journal.backdate_hold(chip.journal.find("last").id, 3599.5)
+    assert alerts() == ["fall", "record"]
     chip.transport.play([CLIP])
     chip.transport.press()
     assert alerts("--grace 600") == []

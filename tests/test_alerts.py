@@ -1,15 +1,18 @@
 """The monitor against a real Mosquitto and an HTTP server, both on loopback."""
 
 import getpass
+import io
 import json
 import multiprocessing
 import os
 import random
 import re
+import select
 import shlex
 import shutil
 import signal
 import socket
+import socketserver
 import ssl
 import subprocess
 import sys
@@ -25,6 +28,7 @@ import numpy as np
 import pytest
 from paho.mqtt import client as paho
 
+from fallcore.alerts import courier
 from fallcore.alerts.channel import Channel, Undelivered
 from fallcore.alerts.monitor import Monitor
 from fallcore.alerts.webhook import Webhook
@@ -176,6 +180,33 @@ def monitor(*arguments):
         process.join()
 
 
+class Carer(Channel):
+    """Keeps what it is sent."""
+
+    name = "carer"
+
+    def __init__(self):
+        self.alerts = []
+
+    def send(self, alert):
+        self.alerts.append(alert)
+
+    def kinds(self):
+        return [alert["kind"] for alert in self.alerts]
+
+
+@contextmanager
+def watching(chip, *channels):
+    stop = threading.Event()
+    thread = threading.Thread(target=Monitor(chip, channels).watch, args=[stop])
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
 def test_with_no_receiver_alerts_are_printed_once(sensor, capsys):
     sensor.play([CLIP])
     for expected in (["fall", "record"], []):
@@ -185,42 +216,30 @@ def test_with_no_receiver_alerts_are_printed_once(sensor, capsys):
 
 
 def test_faults_resets_and_the_button_are_reported_and_the_profile_returns(sensor):
-    seen, stop = [], threading.Event()
-
-    class Carer(Channel):
-        name = "carer"
-
-        def send(self, alert):
-            seen.append(alert["kind"])
+    carer = Carer()
 
     def expect(*kinds):
-        until(lambda: len(seen) >= len(kinds))
-        assert tuple(seen) == kinds
-        seen.clear()
+        until(lambda: len(carer.alerts) >= len(kinds))
+        assert tuple(carer.kinds()) == kinds
+        carer.alerts.clear()
 
-    with connect() as chip:
-        thread = threading.Thread(target=Monitor(chip, [Carer()]).watch, args=[stop])
-        thread.start()
-        try:
-            sensor.play([CLIP])
-            expect("fall", "record")
-            assert main(["events"]) == 2
-            sensor.press()
-            expect("cancelled")
-            sensor.set_sensor_fault(True)
-            expect("sensor_fault")
-            sensor.set_sensor_fault(False)
-            expect("sensor_ok")
-            assert main(["load", "--threshold", "1.5"]) == 0
-            sensor.reset()
-            expect("reset", "unarmed", "armed")
-            away = sensor.path.rename("away")
-            expect("unreachable")
-            away.rename(sensor.path)
-            expect("reachable")
-        finally:
-            stop.set()
-            thread.join()
+    with connect() as chip, watching(chip, carer):
+        sensor.play([CLIP])
+        expect("fall", "record")
+        assert main(["events"]) == 2
+        sensor.press()
+        expect("cancelled")
+        sensor.set_sensor_fault(True)
+        expect("sensor_fault")
+        sensor.set_sensor_fault(False)
+        expect("sensor_ok")
+        assert main(["load", "--threshold", "1.5"]) == 0
+        sensor.reset()
+        expect("reset", "unarmed", "armed")
+        away = sensor.path.rename("away")
+        expect("unreachable")
+        away.rename(sensor.path)
+        expect("reachable")
         assert chip.status()["threshold_g2"] == 1.5
 
 
@@ -293,8 +312,89 @@ def test_a_strict_broker_with_no_retained_messages(sensor, broker, options):
     until(lambda: len(broker.ids("fall")) == 3)
     until(lambda: broker.payloads("status") == [b"online", b"stopped"] * 3)
     names = re.findall(r"connected from \S+ as (\S+)", Path("broker.log").read_text())
-    first, second, third = (name for name in names if name != "carer")
-    assert first == second and re.fullmatch("[a-z0-9]{23}", first) and third == "ward-3"
+    usual = [name for name in names if re.fullmatch("[a-z0-9]{23}", name)]  # a trial's is shorter
+    assert usual == usual[:1] * 2 and "ward-3" in names
+
+
+@pytest.fixture
+def relay(broker):
+    """Stands before the broker. It can hang up on the first callers, and hide the code 0x10."""
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            if server.hang_ups:
+                server.hang_ups -= 1
+                return
+            with socket.create_connection(("127.0.0.1", broker.port)) as far:
+                other = {far: self.request, self.request: far}
+                while data := (end := select.select(list(other), [], [])[0][0]).recv(65536):
+                    if end is far and server.silent:  # a PUBACK's type, length, id and reason
+                        data = re.sub(rb"(?s)(\x40[\x03\x04]..)\x10", rb"\1\0", data)
+                    other[end].sendall(data)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+        server.hang_ups, server.silent, server.daemon_threads = 0, False, True
+        server.url = f"mqtt://127.0.0.1:{server.server_address[1]}"
+        server.handle_error = lambda *_: None
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("silent", "options", "words"),
+    [
+        (False, [], "tells when nobody has subscribed, and such alerts are kept"),
+        (True, [], "Success even when nobody has subscribed, so a fall may reach no one: add"),
+        (False, ["--mqtt-311"], "no broker tells when nobody has subscribed, so a fall may"),
+    ],
+)
+def test_the_kind_of_broker_is_found_and_said(
+    sensor, broker, relay, capsys, silent, options, words
+):
+    relay.silent = silent
+    sensor.play([CLIP])
+    assert once("--mqtt", relay.url, *options) == 0
+    assert words in capsys.readouterr().err
+    until(lambda: b"stopped" in broker.payloads("status"))
+    assert not [topic for topic, *_ in broker.messages if "probe" in topic]
+
+
+@pytest.mark.parametrize("version", [[], ["--mqtt-311"]])
+def test_a_fall_is_repeated_until_a_person_acknowledges_it(sensor, broker, relay, version):
+    relay.silent, options = True, ["--mqtt", relay.url, "--mqtt-ack", "0.1", *version]
+
+    def falls():
+        return [json.loads(payload) for payload in broker.payloads("fall")]
+
+    sensor.play([CLIP])
+    with monitor(*options):
+        until(falls)
+        (fall_id,), topic = broker.ids("fall"), falls()[0]["ack_topic"]
+        for wrong in (b"", b"\xff", b"[]", f"{fall_id}0"):
+            broker.carer.publish(topic, wrong, 1)
+        until(lambda: len(falls()) > 3 and broker.payloads("record"))
+    assert [fall["repeat"] for fall in falls()[:3]] == [0, 1, 2]
+    assert gives_up(*options) and broker.ids("fall") == {fall_id}
+    answer = json.dumps(falls()[0]) if version else fall_id
+    broker.carer.publish(topic, answer, 1).wait_for_publish(30)  # while no monitor runs
+    assert once(*options) == 0
+
+
+def test_a_hang_up_is_not_taken_for_a_broker_that_retains_nothing(broker, relay):
+    def retained():
+        count = len(broker.messages)
+        broker.carer.subscribe("+/+/status", 1)  # the broker repeats what it retains
+        broker.carer.publish("test/end", "", 1)
+        until(lambda: any(topic == "test/end" for topic, *_ in broker.messages[count:]))
+        return [text for topic, text, _ in broker.messages[count:] if topic.endswith("/status")]
+
+    relay.hang_ups = 1
+    with monitor("--mqtt", relay.url, "--mqtt-311"):
+        until(lambda: broker.payloads("status").count(b"online") == 2)
+        assert retained() == [b"online"]
+    until(lambda: broker.payloads("status")[-1] == b"offline")
+    assert set(retained()) == {b"offline"}
 
 
 def test_a_restarted_monitor_is_not_called_offline_by_its_old_connection(broker):
@@ -520,6 +620,85 @@ def test_a_webhook_is_retried_under_one_key(sensor, hook, monkeypatch, capsys):
     assert "undelivered" in output and SECRET not in output
 
 
+@pytest.mark.parametrize("how", ["absent", "closed", "broken pipe"])
+def test_delivery_goes_on_with_no_standard_error(sensor, hook, monkeypatch, capsys, how):
+    answers, (near, far) = iter([503]), os.pipe()
+    hook.answer = lambda alert: next(answers, 200)
+    os.close(near)
+    with os.fdopen(far, "wb", buffering=0) as pipe:
+        stream = io.TextIOWrapper(pipe, write_through=True)
+        if how == "closed":
+            stream.close()
+        sensor.play([CLIP])
+        monkeypatch.setattr(sys, "stderr", None if how == "absent" else stream)
+        assert once("--json", "--webhook", hook.url) == 0
+    assert len(hook.taken) == len([*map(json.loads, capsys.readouterr().out.splitlines())]) == 2
+
+
+def test_a_record_that_cannot_be_written_stops_nothing_else(sensor, capsys):
+    def alerts(status):
+        assert once("--json", "--still-down", "20") == status
+        return [json.loads(line)["kind"] for line in capsys.readouterr().out.splitlines()]
+
+    Path("fallcore-data/records").touch()
+    sensor.play([CLIP, np.tile(CLIP[-1], (20 * CONFIG.sample_rate_hz, 1))])
+    assert alerts(2) == ["fall", "still_down", "monitor_fault"]
+    words = np.frombuffer(PROFILE.image(), ">u2")[100:140].astype("<u2").tobytes()
+    with sensor.pins() as bench:
+        state = bytearray(bench.engine.save())
+        state[state.index(words)] ^= 1
+        bench.engine.restore(bytes(state))
+    sensor.play([np.tile(CLIP[-1], (3 * CONFIG.image_words, 1))])
+    assert alerts(2) == ["profile_upset", "monitor_fault"]
+    with connect() as chip:
+        assert "profile_upset" not in chip.status()["flags"]
+    Path("fallcore-data/records").unlink()
+    assert alerts(0) == ["record"]
+
+
+def test_a_fall_goes_out_while_the_journal_cannot_be_written(sensor):
+    carer = Carer()
+    with connect() as chip, watching(chip, carer):
+        chip.journal._run("PRAGMA query_only = ON")
+        sensor.play([CLIP])
+        until(lambda: {"fall", "monitor_fault"} <= set(carer.kinds()))
+        chip.journal._run("PRAGMA query_only = OFF")
+        until(lambda: {"record", "monitor_ok"} <= set(carer.kinds()))
+        (fall,) = chip.journal.falls()
+    assert [alert["id"] for alert in carer.alerts if alert["kind"] == "fall"] == [fall.id]
+
+
+def test_a_bug_in_one_duty_is_outlasted_and_told(sensor, monkeypatch):
+    monkeypatch.setattr("fallcore.device.ledger.Findings", None)
+    carer = Carer()
+    with connect() as chip, watching(chip, carer):
+        sensor.play([CLIP])
+        until(lambda: "monitor_fault" in carer.kinds())
+        sensor.press()
+        until(lambda: "cancelled" in carer.kinds())
+    assert [alert["duty"] for alert in carer.alerts if "duty" in alert] == ["saving records"]
+
+
+def test_a_channel_that_fails_is_retried_and_told_of_through_the_others(sensor, monkeypatch):
+    class Flaky(Carer):
+        name, mended = "flaky", False
+
+        def send(self, alert):
+            if not self.mended:
+                raise KeyError(SECRET)
+            super().send(alert)
+
+    monkeypatch.setattr(courier, "STUCK_S", 1)
+    monkeypatch.setattr(courier, "LONGEST_PAUSE_S", 0.1)
+    carer, flaky = Carer(), Flaky()
+    sensor.play([CLIP])
+    with connect() as chip, watching(chip, carer, flaky):
+        until(lambda: "delivering by flaky" in str(carer.alerts))
+        flaky.mended = True
+        until(lambda: "monitor_ok" in carer.kinds() and "fall" in flaky.kinds())
+    assert SECRET not in str(carer.alerts)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -528,6 +707,7 @@ def test_a_webhook_is_retried_under_one_key(sensor, hook, monkeypatch, capsys):
         ("--mqtt mqtt://127.0.0.1:PORT/a/+", "cannot hold"),
         ("--mqtt mqtt://127.0.0.1:PORT --ca-file ca.pem", "needs an mqtts"),
         ("--mqtt mqtts://127.0.0.1:PORT --ca-file ca.pem", "cannot use the certificate"),
+        ("--mqtt-ack", "go with --mqtt"),
         ("--poll 0", "above zero"),
     ],
 )

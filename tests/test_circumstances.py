@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -118,34 +119,50 @@ def test_a_thigh_needs_two_models_to_agree_and_a_pocket_one_that_is_very_sure():
 
 def test_the_page_and_the_csv_give_the_measured_accuracy_beside_the_answer():
     falls = [Fall("a", "Ann", None, record(acceleration("backward"))), Fall("b", "Ann", None, None)]
-    score = Measured(6, 8, 10, "2 people", {"backward": [5, 6], "sideways": [1, 2]})
+    score = Measured(12, 16, 20, "2 people", {"backward": [10, 12], "sideways": [2, 4]})
     describer = replace(Describer.shipped("chest"), scores={"type": score})
     html = " ".join(page(falls, describer=describer).split())
-    assert 'backward<span class="small measured">in tests, this answer was right 5 of 6' in html
-    assert "tested on 10 falls from 2 people. It said “uncertain” for 2 (20" in html
-    assert "6 were right (75" in html and "interval 41–93" in html and "a guess" not in html
+    assert 'backward<span class="small measured">in tests, this answer was right 10 of 12' in html
+    assert "tested on 20 falls from 2 people. It said “uncertain” for 4 (20" in html
+    assert "12 were right (75" in html and "interval 51–90" in html and "a guess" not in html
     assert "University of Málaga" in html and "Event a" not in html
     first, second = csv.DictReader(io.StringIO(falls_csv(falls, describer)))
     assert (first["direction"], first["direction_accuracy"]) == ("backward", "0.75")
     assert second["direction"] == second["activity_accuracy"] == ""
 
-    poor = replace(describer, scores={"type": Measured(1, 4, 10, "", {"forward": [1, 4]})})
+    poor = replace(describer, scores={"type": Measured(3, 12, 20, "", {"forward": [3, 12]})})
     html = page(falls, describer=poor)
-    assert "not clearly better than a guess" in html and "never came up in tests" in html
+    assert "not clearly better than a guess" in html and "too rarely in tests" in html
+
+
+@pytest.mark.parametrize(
+    "score",
+    [
+        Measured(1, 1, 1, "", {"backward": [1, 1]}),
+        Measured(9, 9, 30, "", {"backward": [9, 9]}),
+        Measured(3, 4, 30, ""),
+    ],
+)
+def test_no_figure_is_printed_from_a_few_cases(score):
+    falls = [Fall("a", "Ann", None, record(acceleration("backward")))]
+    describer = replace(Describer.shipped("chest"), scores={"type": score})
+    html = page(falls, describer=describer)
+    assert "too rarely in tests" in html and not re.search(r"\d of \d|\d (was|were) right", html)
+    assert describer(falls[0].record)["direction_accuracy"] is None
 
 
 @pytest.mark.parametrize(
     ("counts", "words"),
     [
-        ([3, 4], "in tests, 3 of 4 answers were right"),
-        ([0, 0], "“uncertain” for 5"),
+        ([30, 40], "in tests, 30 of 40 answers were right"),
+        ([0, 0], "“uncertain” for 50"),
         ([9, 4], "Its accuracy was not measured"),
         ("many", "Its accuracy was not measured"),
     ],
 )
 def test_a_users_own_model_is_printed_with_its_own_scores(tmp_path, counts, words):
     document = json.loads((circumstances.SHIPPED / "waist.json").read_text())
-    scores = {"accuracy_counts": [3, 5], "accuracy_when_sure_counts": counts}
+    scores = {"accuracy_counts": [30, 50], "accuracy_when_sure_counts": counts}
     document["provenance"] = {"cross_validation": scores | {"activity": scores}}
     (tmp_path / "own.json").write_text(json.dumps(document))
     falls = [Fall("a", "Ann", None, record(acceleration("backward")))]

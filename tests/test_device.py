@@ -3,6 +3,8 @@
 import ctypes
 import json
 import random
+import subprocess
+import sys
 import threading
 from contextlib import nullcontext
 from dataclasses import replace
@@ -290,6 +292,23 @@ def test_a_stop_at_each_write_loses_and_doubles_nothing(chip, monkeypatch):
         Collector(chip).drain()
         assert sorted(kinds(chip)) == sorted(["reset", "fall", "cancelled", "record"] * rounds)
     assert rounds > 30
+
+
+def test_the_commands_for_a_real_chip_import_nothing_heavy():
+    """Each is run, since an import may hide in a function. Its port is a file that is not there."""
+    PROFILE.save("p.json")
+    code = """if True:
+        import sys
+        from fallcore.cli import main
+        for line in ("monitor --once", "status", "events", "load starter", "load p.json"):
+            assert main([*line.split(), "--device", "serial:absent"]) == 2
+        assert main("load starter --image p.bin".split()) == 0
+        print(*sys.modules)"""
+    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert ran.stderr.count("absent: could not open") == 5
+    heavy = ("fallcore_sim", "fallcore_hdl", "amaranth", "cocotb", "fallcore.training")
+    heavy += ("scipy.signal", "scipy.stats", "sklearn", "matplotlib")
+    assert [name for name in ran.stdout.split() if name.startswith(heavy)] == []
 
 
 def test_a_dead_bus_is_not_a_quiet_chip():

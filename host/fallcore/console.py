@@ -5,6 +5,7 @@ import io
 import json
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -29,17 +30,21 @@ def print_anywhere() -> None:
     """Make printing safe in any encoding: where there is no `²`, `g²` comes out as `g^2`."""
     codecs.register_error("fallcore", _respell)
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+        if isinstance(stream, io.TextIOWrapper) and not stream.closed:
             stream.reconfigure(errors="fallcore")
 
 
 def note(message: str) -> None:
-    """Tell the user what is going on."""
-    tqdm.write(message, file=sys.stderr)
+    """Tell the user what is going on. A standard error that is closed or full stops no work."""
+    if sys.stderr is not None:
+        with suppress(OSError, ValueError):
+            tqdm.write(message, file=sys.stderr)
 
 
 def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
     """Yield `items`, showing a bar once the work has taken two seconds."""
+    if sys.stderr is None:
+        return items
     interval = 0.2 if sys.stderr.isatty() else 10
     return tqdm(items, desc=label, total=total, delay=2, mininterval=interval, leave=False)
 

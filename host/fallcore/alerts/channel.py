@@ -1,6 +1,8 @@
 """What every way of sending an alert has in common."""
 
 import os
+import sys
+from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import SplitResult, urlsplit
 
@@ -23,10 +25,26 @@ class Refused(Undelivered):
     """The receiver turned down this alert, and may yet take others."""
 
 
+class Unacknowledged(Exception):
+    """The alert has been sent, and a person has yet to say that they have it."""
+
+    def __init__(self, repeat_in_s: float) -> None:
+        self.repeat_in_s = repeat_in_s
+
+
+def cause_of(error: Exception) -> str:
+    """Words for a log or an alert. The text of an error that is not ours might hold a secret."""
+    if isinstance(error, FallcoreError | Undelivered):
+        return str(error)
+    return getattr(error, "strerror", None) or f"an unexpected {type(error).__name__}"
+
+
 class Channel:
     """The outbox keeps count of deliveries under `name`."""
 
     name: str
+    wake: Callable[[], None] = staticmethod(lambda: None)
+    """Call it to have the waiting alerts offered again at once. The courier sets it."""
 
     def open(self, device: str) -> None:
         """Start connecting, without waiting."""
@@ -48,6 +66,8 @@ class Console(Channel):
         self._as_json = as_json
 
     def send(self, alert: Alert) -> None:
+        if sys.stdout is None:  # `print` would do nothing, and say nothing
+            raise Undelivered("standard output is closed")
         try:
             if self._as_json:
                 print_json(alert)

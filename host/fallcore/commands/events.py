@@ -4,6 +4,7 @@ import argparse
 
 from ..console import print_json
 from ..device.collector import save_events
+from ..reports.findings import how_sure
 from ..reports.report import summary
 from ._device import add_device_options, chip_from
 
@@ -25,9 +26,10 @@ def run(args: argparse.Namespace) -> None:
         return print_json({"events": lines})
     for line in lines:
         record = f"peak {line['peak_g']:.1f} g, {line['file']}" if line["file"] else "no record"
-        marks = " (cancelled)" * line["cancelled"] + " (recovered)" * (
-            line["outcome"] == "recovered"
-        )
-        print(f"{line['time']} fall{marks}: {record}")
+        marks = ["cancelled"] if line["cancelled"] else []
+        marks += ["recovered"] if line["outcome"] == "recovered" else []
+        marks += [f"labelled {line['label']}"] if line["label"] else []
+        when = line["time"] + (f" ({how_sure(line['time_error_s'])})" if line["file"] else "")
+        print(f"{when} fall{''.join(f' ({mark})' for mark in marks)}: {record} [{line['id']}]")
     if not lines:
         print("No new falls.")

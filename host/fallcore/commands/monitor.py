@@ -28,6 +28,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--mqtt-client-id", metavar="ID", help="default: made from the prefix and the device's name"
     )
     add("--mqtt-forwards", action="store_true", help="the broker needs no subscriber: it has rules")
+    add(
+        "--mqtt-ack",
+        nargs="?",
+        type=seconds,
+        const=60,
+        metavar="S",
+        help="repeat a fall this often until a carer acknowledges it; default: %(const)s",
+    )
     add("--webhook", metavar="URL", help="http:// or https://")
     add("--ca-file", metavar="PEM", help="trust this authority instead of the system's")
     add("--client-cert", metavar="PEM", help="a certificate and its key, to present over TLS")
@@ -40,7 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=seconds_or_zero,
         default=Policy.grace_s,
         metavar="S",
-        help="hold a fall this long, so that the button can stop it; default: %(default)s",
+        help="the button can stop a fall until it is this old; default: %(default)s",
     )
     add(
         "--still-down",
@@ -65,9 +73,10 @@ def _channels(args: argparse.Namespace) -> list[Channel]:
     if args.mqtt:
         login = secret("FALLCORE_MQTT_USERNAME"), secret("FALLCORE_MQTT_PASSWORD")
         how = {"client_id": args.mqtt_client_id, "forwards": args.mqtt_forwards}
+        how["ack_every_s"] = args.mqtt_ack
         channels.append(Mqtt(args.mqtt, *login, tls, args.mqtt_311, **how))
-    elif args.mqtt_client_id or args.mqtt_forwards:
-        raise FallcoreError("--mqtt-client-id and --mqtt-forwards go with --mqtt")
+    elif args.mqtt_client_id or args.mqtt_forwards or args.mqtt_ack:
+        raise FallcoreError("--mqtt-client-id, --mqtt-forwards and --mqtt-ack go with --mqtt")
     if webhook:
         channels.append(Webhook(webhook, secret("FALLCORE_WEBHOOK_TOKEN"), tls, args.timeout))
     return channels
@@ -80,7 +89,8 @@ def run(args: argparse.Namespace) -> int:
         if args.once:
             left = {name: count for name, count in monitor.once(args.timeout).items() if count}
             for name, count in left.items():
-                note(f"{name}: {count} undelivered, kept in the outbox")
+                unanswered = " or unacknowledged" if name == "mqtt" and args.mqtt_ack else ""
+                note(f"{name}: {count} undelivered{unanswered}, kept in the outbox")
             return 1 if left else 0
         for number in (signal.SIGINT, signal.SIGTERM):
             # From a thread, for the signal may arrive while this one holds the event's lock.

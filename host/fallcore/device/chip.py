@@ -2,8 +2,9 @@
 
 import math
 import re
+import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,16 @@ from fallcore_golden.options.bridge import DEFAULT_BAUD
 from fallcore_golden.profile import Profile
 from fallcore_golden.registers import Flag, Option, Register, Status
 
-from .driver import Driver, Snapshot
+from . import patients
+from .driver import ATTEMPTS, Driver, Snapshot
 from .journal import DATABASE, Journal
-from .ledger import Ledger
+from .ledger import Ledger, Seen
 from .serial_port import SerialPort
-from .transport import DEFAULT_SPI_HZ, Ftdi, Spidev, Transport
+from .transport import DEFAULT_SPI_HZ, DeviceError, Ftdi, Spidev, Transport
 
 DEFAULT_FOLDER = "fallcore-data"
+BOOT_S = 10
+"""How long a chip that is arming itself is waited for."""
 _ARMS_ITSELF = {Option.BUILT_IN_PROFILE, Option.FLASH_BOOT}
 ADDRESSES = "sim, sim:FILE, a serial port (/dev/ttyUSB1, COM3), /dev/spidevB.C or ftdi://…"
 _SPIDEV = re.compile(r"(?:/dev/spidev|spidev:)(\d{1,5})\.(\d{1,3})")
@@ -101,42 +105,94 @@ class Chip:
     def transport(self) -> Transport:
         return self.driver.transport
 
+    def snapshot(self) -> Snapshot:
+        """How the chip stands, unless it is being tested. Call it inside a session."""
+        now = self.driver.snapshot()
+        now.check_not_testing()
+        return now
+
+    def _booted(self) -> Snapshot:
+        """Let a chip finish arming itself. Its own profile may show that it has another wearer."""
+        deadline = time.monotonic() + BOOT_S
+        while Status.BOOTING in (now := self.snapshot()).status and time.monotonic() < deadline:
+            pass
+        return now
+
+    def follow_resets(self, ledger: Ledger, now: Snapshot) -> tuple[Snapshot, Seen]:
+        """Begin a new stretch in the ledger if the chip has been reset. Call it inside a session.
+
+        The stretch is named only after the RESET flag has been cleared, so that no second reset can
+        hide behind the first. `resetting` stands in for the flag if this is killed in between.
+        """
+        if seen := ledger.following(now):
+            return now, seen
+        self.journal.set("resetting", True)
+        for _ in range(ATTEMPTS):
+            self.driver.clear(Flag.RESET)
+            if Flag.RESET not in (now := self.snapshot()).flags:
+                return now, ledger.begin(Seen())
+        raise DeviceError("the chip keeps resetting")
+
     def load(self, profile: Profile, patient: str | None = None) -> int:
-        """Put a profile on the chip, and keep a copy for reloading. Returns the uploads it took."""
+        """Put a profile on the chip, and keep a copy for reloading. Returns the uploads it took.
+
+        With no `patient`, the wearer stays the same.
+        """
+        journal, ledger = self.journal, Ledger(self.journal)
         with self.transport.session():
-            wearer, now = self.journal.patient, self.driver.snapshot()
-            now.check_not_testing()
-            if wearer and patient not in (None, wearer) and now.waiting:
-                raise FallcoreError(f"the chip still holds falls of {wearer!r}: run `events` first")
+            now = self._booted()
             if simulated := getattr(self.transport, "config", None):
                 check_fits(profile.config, simulated, remake="sim new")
+            now.check_fits(profile)
+            self.driver.check_unlocked(now, "change the profile")
+            now, seen = self.follow_resets(ledger, now)
+            with suppress(FallcoreError):  # the folder's profile is damaged, and this replaces it
+                patients.check_wearer(journal, now, announce=patient is None)
+            wearer = journal.patient
+            if patient is None:
+                patients.check_not_anothers(journal, profile)
+            elif patient != wearer:
+                if wearer and now.waiting:
+                    raise FallcoreError(
+                        f"the chip still holds falls of {wearer!r}: run `events` first"
+                    )
+                seen = ledger.note(now, seen)  # whatever has happened so far is the last wearer's
+            if not now.waiting and not seen.new_falls(now):
+                ledger.clock.read(now, seen.boot)  # the next fall is timed from here
+                ledger.clock.settle()
             uploads = self.driver.load(profile)
-            self.journal.keep_profile(profile, wearer if patient is None else patient)
+            patients.hand_over(journal, profile, wearer if patient is None else patient)
         return uploads
 
     def config(self) -> Config | None:
         """The chip's `Config`, if it is a preset's, the folder's profile's or a simulated one's."""
         with self.transport.session():
             now, loaded = self.driver.snapshot(), self.journal.profile()
-        return now.config(getattr(self.transport, "config", None), loaded and loaded.config)
+        simulated = getattr(self.transport, "config", None)
+        return now.config(simulated, loaded.config if loaded else None)
 
     def rearm(self) -> bool:
         """Put the folder's profile back if the chip lost it. Returns whether it did.
 
-        Call it inside a session. A profile from another host stays until the next reset.
+        Call it inside a session. A profile from another host stays until the next reset. One that
+        may be another wearer's stays for as long as the chip is armed.
         """
-        journal, now = self.journal, self.driver.snapshot()
-        now.check_not_testing()
-        lost = Status.ARMED not in now.status or Flag.PROFILE_UPSET in now.flags
+        journal, now = self.journal, self._booted()
+        patients.check_wearer(journal, now)
         in_doubt, profile = journal.get("profile_in_doubt"), journal.profile()
-        needed = bool(profile and (lost or (in_doubt and not now.runs(profile))))
+        upset, runs = Flag.PROFILE_UPSET in now.flags, bool(profile and now.runs(profile))
+        mends_itself = upset and bool(self.driver.options() & _ARMS_ITSELF)
+        # Behind a lock, the chip's own repair has to do, if it brought the patient's profile back.
+        mended = mends_itself and runs and Status.BOOT_FAILED not in now.status
+        wrong = not (mended and self.driver.locked(now)) if upset else in_doubt and not runs
+        needed = Status.ARMED not in now.status or (wrong and not journal.get("foreign_profile"))
         if profile and needed:
             self.driver.load(profile)
-        elif Flag.PROFILE_UPSET in now.flags and self.driver.options() & _ARMS_ITSELF:
-            self.driver.clear(Flag.PROFILE_UPSET)  # it mends itself, and the next upset is news
-        if in_doubt:
-            journal.set("profile_in_doubt", False)
-        return needed
+            journal.set("checked_profile", profile.id)
+        elif mends_itself:
+            self.driver.clear(Flag.PROFILE_UPSET)  # so that the next upset is news
+        journal.set("profile_in_doubt", False)
+        return bool(profile and needed)
 
     def status(self) -> dict[str, Any]:
         """How the chip stands. Nothing on it changes."""
@@ -212,6 +268,6 @@ def connect(
                     chip.driver.snapshot()
             settings = {"address": address, "name": name, "spi_hz": spi_hz, "baud": baud}
             for key, value in settings.items():
-                if value not in (None, journal.get(key)):
+                if value is not None:
                     journal.set(key, value)
             yield chip

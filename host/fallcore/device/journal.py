@@ -2,15 +2,13 @@
 
 import json
 import secrets
-import sqlite3
-import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -18,11 +16,10 @@ from fallcore_golden.errors import FallcoreError
 from fallcore_golden.profile import Profile
 from fallcore_golden.record import Record
 
+from .database import Database
+
 DATABASE = "journal.sqlite"
 _SCHEMA = """
-PRAGMA journal_mode = WAL;
-PRAGMA synchronous = FULL;
-CREATE TABLE IF NOT EXISTS settings (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS falls (
     id TEXT PRIMARY KEY, patient TEXT NOT NULL, time TEXT NOT NULL,
     recorded INTEGER NOT NULL DEFAULT 0, cancelled INTEGER NOT NULL DEFAULT 0);
@@ -33,9 +30,10 @@ CREATE TABLE IF NOT EXISTS held (
     id TEXT PRIMARY KEY, start REAL NOT NULL, until REAL NOT NULL,
     withdrawn INTEGER NOT NULL DEFAULT 0);
 CREATE TABLE IF NOT EXISTS labels (id TEXT PRIMARY KEY, label TEXT);
+CREATE TABLE IF NOT EXISTS timings (id TEXT PRIMARY KEY, error_s INTEGER);
 CREATE TABLE IF NOT EXISTS loads (profile_id TEXT NOT NULL, patient TEXT NOT NULL, time TEXT);
 """
-"""`outcomes`, `held` and `labels` go by a fall's id. A table never changes once it is released:
+"""`outcomes`, `held`, `labels` and `timings` go by a fall's id. A released table never changes:
 what is new gets a table of its own, which a folder of an earlier release gains empty."""
 _IS_HELD = "start <= ?1 AND ?1 < until AND NOT withdrawn"
 """A clock that is set back ends a hold too, so that it can never keep a fall for long."""
@@ -67,6 +65,8 @@ class Fall:
     """They were seen upright again this long after the fall, and may have been so sooner."""
     label: str | None = None
     """A person's verdict, one of `LABELS`. A press of the button never sets it."""
+    time_error_s: int | None = None
+    """The true time is within this of `time`. None if no such bound is known."""
 
 
 @dataclass(frozen=True)
@@ -81,51 +81,21 @@ class KeptProfile:
     path: Path
 
 
-class Journal:
-    """Every change is on disk when its call, or its `transaction`, ends. Threads may share it."""
+class Journal(Database):
+    """The falls, alerts and profiles of one chip. With `create`, a missing folder is made."""
 
     def __init__(self, folder: str | Path, *, create: bool = True) -> None:
         self.folder = Path(folder)
-        self._path, self._lock = self.folder / DATABASE, threading.RLock()
-        if not self._path.exists():
-            if not create:
-                raise FallcoreError(f"{folder} is not a chip's folder: it has no {DATABASE}")
-            self.folder.mkdir(0o700, parents=True, exist_ok=True)
-            self._path.touch(0o600)
-        with self._guarded():
-            self._db = sqlite3.connect(
-                self._path, timeout=30, isolation_level=None, check_same_thread=False
-            )
-            self._db.executescript(_SCHEMA)
+        if not create and not (self.folder / DATABASE).exists():
+            raise FallcoreError(f"{folder} is not a chip's folder: it has no {DATABASE}")
+        super().__init__(self.folder / DATABASE, _SCHEMA)
         if self.get("name") is None:
             name = json.dumps(f"chip-{secrets.token_hex(4)}")
             self._run("INSERT OR IGNORE INTO settings VALUES ('name', ?)", name)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._db.close()
-
-    @contextmanager
-    def _guarded(self) -> Iterator[None]:
-        try:
-            with self._lock:
-                yield
-        except sqlite3.Error as error:
-            raise FallcoreError(f"{self._path}: {error}") from error
-
-    def _run(self, sql: str, *values: object) -> list[Any]:
-        with self._guarded():
-            return self._db.execute(sql, values).fetchall()
-
-    @contextmanager
-    def transaction(self) -> Iterator[None]:
-        """All of the changes inside, or none."""
-        with self._guarded(), self._db:
-            self._db.execute("BEGIN IMMEDIATE")
-            yield
+        # What the database could not take is kept in memory, so that alerts outlast a full disk.
+        self._names = {"device": self.name, "patient": self.patient}
+        self._unsaved_alerts: dict[str, Alert] = {}
+        self._unsaved_deliveries: set[tuple[str, str]] = set()
 
     @contextmanager
     def sole_reader(self) -> Iterator[None]:
@@ -138,13 +108,6 @@ class Journal:
             ) from error
         with held:
             yield
-
-    def get(self, key: str) -> Any:
-        rows = self._run("SELECT value FROM settings WHERE key = ?", key)
-        return json.loads(rows[0][0]) if rows else None
-
-    def set(self, key: str, value: object) -> None:
-        self._run("INSERT OR REPLACE INTO settings VALUES (?, ?)", key, json.dumps(value))
 
     @property
     def name(self) -> str:
@@ -166,7 +129,7 @@ class Journal:
     def profiles(self) -> list[KeptProfile]:
         """Every load of a profile, oldest first. The last is the folder's present profile."""
         rows = self._run("SELECT profile_id, patient, time FROM loads ORDER BY rowid")
-        if not rows and (only := self.profile()):  # a folder of release 0.1.0
+        if not rows and (only := self._readable_profile()):  # a folder of release 0.1.0
             return [KeptProfile(f"{only.id:08x}", self.patient, None, self.profile_path)]
         return [
             KeptProfile(name, patient, when and datetime.fromisoformat(when), self._kept_path(name))
@@ -178,16 +141,26 @@ class Journal:
 
     def keep_profile(self, profile: Profile, patient: str) -> None:
         """Make these the folder's profile and patient. The profile before is kept."""
-        loads: list[tuple[Profile, str, str | None]] = []
-        if not self._run("SELECT 1 FROM loads") and (earlier := self.profile()):
-            loads.append((earlier, self.patient, None))
-        loads.append((profile, patient, stamp(datetime.now(UTC))))
         with self.transaction():
-            for loaded, wearer, when in loads:
-                loaded.save(self._kept_path(name := f"{loaded.id:08x}"))
-                self._run("INSERT INTO loads VALUES (?, ?, ?)", name, wearer, when)
-            self.set("patient", patient)
+            self.set_patient(patient)
+            self._keep(profile, stamp(datetime.now(UTC)))
             profile.save(self.profile_path)
+
+    def _keep(self, profile: Profile, when: str | None) -> None:
+        profile.save(self._kept_path(name := f"{profile.id:08x}"))
+        self._run("INSERT INTO loads VALUES (?, ?, ?)", name, self.patient, when)
+
+    def set_patient(self, patient: str) -> None:
+        """Name the wearer. A profile that release 0.1.0 left is first kept under the last name."""
+        if not self._run("SELECT 1 FROM loads") and (earlier := self._readable_profile()):
+            self._keep(earlier, None)
+        self.set("patient", patient)
+
+    def _readable_profile(self) -> Profile | None:
+        """A damaged file must not stop the `load` that would replace it."""
+        with suppress(FallcoreError):
+            return self.profile()
+        return None
 
     def profile_of(self, fall: Fall) -> Profile | None:
         """The profile that was live at a fall, or None if the folder does not have it.
@@ -212,6 +185,16 @@ class Journal:
         sql = "INSERT OR IGNORE INTO falls (id, patient, time) VALUES (?, ?, ?)"
         self._run(sql, fall_id, self.patient, stamp(time))
 
+    def set_patient_of(self, fall_id: str, patient: str) -> None:
+        self._run("UPDATE falls SET patient = ? WHERE id = ?", patient, fall_id)
+
+    def mark_time(self, fall_id: str, time: datetime, error_s: int | None) -> None:
+        """Give a fall the time of its record, unless that record is saved already."""
+        sql = "UPDATE falls SET time = ? WHERE id = ? AND NOT recorded"
+        with self.transaction():
+            self._run(sql, stamp(time), fall_id)
+            self._run("INSERT OR IGNORE INTO timings VALUES (?, ?)", fall_id, error_s)
+
     def mark_recorded(self, fall_id: str, time: datetime) -> None:
         sql = "UPDATE falls SET recorded = 1, time = ? WHERE id = ? AND NOT recorded"
         self._run(sql, stamp(time), fall_id)
@@ -235,6 +218,19 @@ class Journal:
         """Keep every alert about a fall back for a while."""
         now = time.time()
         self._run("INSERT OR IGNORE INTO held VALUES (?, ?, ?, 0)", fall_id, now, now + seconds)
+
+    def backdate_hold(self, fall_id: str, age_s: float) -> bool:
+        """Let a hold have begun `age_s` ago, if it began later. Returns whether it moved."""
+        start = max(time.time() - age_s, 0)
+        rows = self._run("SELECT start, until FROM held WHERE id = ? AND start > ?", fall_id, start)
+        for began, until in rows:
+            sql = "UPDATE held SET start = ?, until = ? WHERE id = ?"
+            self._run(sql, start, start + until - began, fall_id)
+        return bool(rows)
+
+    def held_falls(self) -> list[Fall]:
+        """The falls whose alerts are being kept back."""
+        return self._falls(f"WHERE id IN (SELECT id FROM held WHERE {_IS_HELD})", time.time())
 
     def withdraw(self, fall_id: str) -> None:
         """Keep them back for good, if they are still held."""
@@ -266,9 +262,10 @@ class Journal:
         raise FallcoreError(f"{self.folder} has no fall yet: `fallcore events` saves the chip's")
 
     def _falls(self, clause: str, *values: object) -> list[Fall]:
-        tables = "falls LEFT JOIN outcomes USING (id) LEFT JOIN labels USING (id)"
-        falls, sql = [], f"SELECT * FROM {tables} {clause}"
-        for name, patient, when, recorded, cancelled, *outcome in self._run(sql, *values):
+        falls = []
+        sql = f"""SELECT * FROM falls LEFT JOIN outcomes USING (id) LEFT JOIN labels USING (id)
+            LEFT JOIN timings USING (id) {clause}"""  # the columns come in the order of `Fall`
+        for name, patient, when, recorded, cancelled, *rest in self._run(sql, *values):
             record, problem = None, "the chip's store was full, or the record was lost on the chip"
             if recorded:
                 try:
@@ -276,24 +273,67 @@ class Journal:
                 except (OSError, FallcoreError) as error:
                     problem = getattr(error, "strerror", None) or str(error)
             moment = datetime.fromisoformat(when)
-            falls.append(Fall(name, patient, moment, record, bool(cancelled), problem, *outcome))
+            falls.append(Fall(name, patient, moment, record, bool(cancelled), problem, *rest))
         return falls
 
+    def _alert(self, alert_id: str, kind: str, message: str, details: dict[str, object]) -> Alert:
+        with suppress(FallcoreError):
+            self._names = {"device": self.name, "patient": self.patient}
+        head = {"id": alert_id, "kind": kind} | self._names
+        return head | {"time": stamp(datetime.now(UTC)), "message": message} | details
+
     def post(self, alert_id: str, kind: str, message: str, **details: object) -> None:
-        """Put an alert in the outbox, unless its id is there already."""
-        head = {"id": alert_id, "kind": kind, "device": self.name, "patient": self.patient}
-        body = head | {"time": stamp(datetime.now(UTC)), "message": message} | details
+        """Put an alert in the outbox, unless its id is there already.
+
+        One with a `fall_id` names the patient who fell, whoever wears the chip now.
+        """
+        body = self._alert(alert_id, kind, message, details)
+        for (patient,) in self._run("SELECT patient FROM falls WHERE id = ?", body.get("fall_id")):
+            body["patient"] = patient
         self._run("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", alert_id, kind, json.dumps(body))
+
+    def post_anyway(self, alert_id: str, kind: str, message: str, **details: object) -> bool:
+        """`post`, or else keep the alert in memory. Returns False if memory had it already."""
+        if alert_id in self._unsaved_alerts:
+            return False
+        try:
+            self.post(alert_id, kind, message, **details)
+        except FallcoreError:
+            with self._lock:
+                self._unsaved_alerts[alert_id] = self._alert(alert_id, kind, message, details)
+        return True
+
+    def posted_count(self) -> int:
+        """It grows with each alert that any command posts."""
+        return self._run("SELECT max(rowid) FROM outbox")[0][0] or 0
 
     def pending(self, channel: str) -> list[Alert]:
         """The alerts that `channel` has yet to deliver, and may: falls first, then oldest first."""
+        with self._lock:
+            try:
+                alerts = {alert["id"]: alert for alert in self._saved_pending(channel)}
+            except FallcoreError:
+                if not self._unsaved_alerts:
+                    raise
+                alerts = {}  # one of those in memory tells the carer of this very failure
+            alerts |= self._unsaved_alerts
+            left = [
+                a for a in alerts.values() if (a["id"], channel) not in self._unsaved_deliveries
+            ]
+        return sorted(left, key=lambda alert: alert["kind"] != "fall")
+
+    def _saved_pending(self, channel: str) -> list[Alert]:
         sql = """SELECT body FROM outbox WHERE NOT EXISTS
             (SELECT 1 FROM delivered WHERE delivered.id = outbox.id AND channel = ?)
-            ORDER BY kind != 'fall', rowid"""
-        with self._lock:
-            alerts = [json.loads(body) for (body,) in self._run(sql, channel)]
-            held = self._run(f"SELECT id FROM held WHERE withdrawn OR {_IS_HELD}", time.time())
+            ORDER BY rowid"""
+        alerts = [json.loads(body) for (body,) in self._run(sql, channel)]
+        held = self._run(f"SELECT id FROM held WHERE withdrawn OR {_IS_HELD}", time.time())
         return [alert for alert in alerts if (alert.get("fall_id"),) not in held]
 
     def mark_delivered(self, alert_id: str, channel: str) -> None:
-        self._run("INSERT OR IGNORE INTO delivered VALUES (?, ?)", alert_id, channel)
+        """If this cannot be saved, memory keeps it, and only the next monitor sends it again."""
+        with suppress(FallcoreError):
+            self._run("INSERT OR IGNORE INTO delivered VALUES (?, ?)", alert_id, channel)
+            if alert_id not in self._unsaved_alerts:
+                return
+        self._unsaved_deliveries.add((alert_id, channel))

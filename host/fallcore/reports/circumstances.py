@@ -42,6 +42,8 @@ HELD_OUT = {
 SURE_IN_A_POCKET = 0.99
 """The probability that a direction needs there. At 0.95 or 0.8, one answer in nine was wrong for
 UMAFall's other subjects, each left out in turn."""
+FEWEST_CASES = 10
+"""The report prints no figure from fewer tests than this: it would mostly show chance."""
 SHIPPED = Path(__file__).with_name("models")
 SCORES = SHIPPED / "scores.json"
 CREDIT = "volunteers' recordings in UMAFall (University of Málaga; reported as CC BY 4.0)"
@@ -63,6 +65,11 @@ class Measured:
     by_answer: dict[str, list[int]] | None = None
     """For each answer that was given: how often it was right, and how often given. One figure for
     all would lend a rare, poor answer the credit of a common, good one."""
+
+    @staticmethod
+    def enough(cases: int) -> bool:
+        """Whether a figure from this many tests is worth printing."""
+        return cases >= FEWEST_CASES
 
     @property
     def accuracy(self) -> float | None:
@@ -153,7 +160,7 @@ class Describer:
         return named if named == answer.label else UNCERTAIN
 
     def __call__(self, record: Record | None) -> dict[str, Any]:
-        """The two estimates, each with its `Measured.accuracy` if there is one."""
+        """The two estimates, each with its `Measured.accuracy` if enough tests stand behind it."""
         if record is None:
             return dict.fromkeys(key for keys in _KEYS.values() for key in keys)
         rows, answers = chip_record.record_rows(record), dict.fromkeys(_KEYS, UNCERTAIN)
@@ -163,7 +170,8 @@ class Describer:
             answers[ACTIVITY] = str(self.model.answer(ACTIVITY, rows, impact_s) or UNCERTAIN)
         result: dict[str, Any] = {}
         for task, (answer_key, accuracy_key) in _KEYS.items():
-            accuracy = score.accuracy if (score := self.measured(task)) else None
+            score = self.measured(task)
+            accuracy = score.accuracy if score and score.enough(score.named) else None
             result[answer_key] = answers[task]
             result[accuracy_key] = None if accuracy is None else round(accuracy, 3)
         return result

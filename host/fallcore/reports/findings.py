@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ..device.findings import Findings
 from ..device.journal import Fall
 
-__all__ = ["Findings", "afterwards", "posture"]
+__all__ = ["Findings", "afterwards", "how_sure", "posture", "verdict"]
 
 
 def posture(tilt_deg: int | None) -> str:
@@ -20,6 +20,18 @@ def posture(tilt_deg: int | None) -> str:
 def _duration(seconds: float, rounded: Callable[[float], int]) -> str:
     size, unit = (1, "s") if seconds < 120 else (60, "min") if seconds < 7200 else (3600, "h")
     return f"{rounded(seconds / size)} {unit}"
+
+
+def how_sure(error_s: int | None) -> str:
+    """Words for how far the time of a fall that has a record may be out."""
+    return "accuracy unknown" if error_s is None else f"±{_duration(error_s, math.ceil)}"
+
+
+def verdict(fall: Fall) -> str:
+    """Words for a person's label. A press of the button is no label: people cancel real falls."""
+    if fall.label:
+        return "real fall" if fall.label == "real" else "false alarm"
+    return "not labelled"
 
 
 def afterwards(fall: Fall) -> str:

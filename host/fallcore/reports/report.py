@@ -14,8 +14,7 @@ from fallcore_golden.record import Record
 from ..device.journal import Fall, Journal, stamp
 from ..rendering import render
 from ..spreadsheets import as_text
-from . import chart
-from .findings import Findings, afterwards, posture
+from .findings import Findings, afterwards, how_sure, posture, verdict
 
 if TYPE_CHECKING:
     from .circumstances import Describer
@@ -73,7 +72,9 @@ def summary(fall: Fall, describer: "Describer | None" = None) -> dict[str, Any]:
     values = (fall.id, fall.patient, when and stamp(when), fall.cancelled, bool(record))
     line = dict(zip(_COLUMNS, (*values, record and record.threshold_g2), strict=True))
     line |= asdict(findings) if findings else {field.name: None for field in fields(Findings)}
-    return line | (describer(record) if describer else {}) | _outcome(fall)
+    line |= (describer(record) if describer else {}) | _outcome(fall)
+    score = record.score if record else None
+    return line | {"time_error_s": fall.time_error_s, "label": fall.label, "confirmer_score": score}
 
 
 def _csv(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
@@ -108,13 +109,17 @@ def page(
     falls: Sequence[Fall], patient: str | None = None, describer: "Describer | None" = None
 ) -> str:
     """A self-contained HTML page, newest fall first, in this computer's time zone."""
+    from . import chart  # Matplotlib is slow to import, and `events` needs none
+
     entries, describer = [], describer or _on_the_thigh()
     for number, fall in enumerate(falls, 1):
         findings = Findings.of(fall.record) if fall.record else None
         charts = chart.charts(fall.record, findings.impact_s) if fall.record and findings else []
         when = _local(_when(fall, findings))
+        earlier = sum(other.label != "false" for other in falls[: number - 1])
         entries.append(
             {"number": number, "fall": fall, "found": findings, "when": when, "charts": charts}
+            | {"earlier": earlier}
             | describer(fall.record)
         )
     return render(
@@ -124,6 +129,8 @@ def page(
         written=_local(datetime.now()),
         posture=posture,
         afterwards=afterwards,
+        how_sure=how_sure,
+        verdict=verdict,
         describer=describer,
         box=chart,
     )
