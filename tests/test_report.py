@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from datetime import UTC, datetime
 
 import numpy as np
@@ -15,6 +16,7 @@ from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import ONE, SVS_ONE
 from fallcore_golden.record import Record
+from fallcore_golden.support.files import write_atomic
 
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
 TRAILER = {"code": 2, "sequence": 0, "falls": 0, "time": 0, "threshold": 256, "profile_id": 0}
@@ -81,3 +83,34 @@ def test_patients_are_never_mixed_and_a_lost_file_hides_no_fall(tmp_path):
     (fall,) = read_falls([tmp_path, tmp_path], "Bob")
     assert (fall.id, fall.record) == ("Bob-1", None) and "No such file" in fall.problem
     assert "0 falls on record" in page([])
+
+
+def test_a_label_and_the_confirmers_score_are_shown(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    config, rows = Config("home"), np.tile([0, ONE, 0, 0], (64, 1))
+    features = np.zeros(len(config.design.confirmer), np.int64)
+    kept = Record.build(config, rows, **TRAILER, features=features, score=412)
+    with Journal("fallcore-data") as journal:
+        for name, data in {"a-1": kept.data, "a-2": record().data, "a-3": record().data}.items():
+            journal.add_fall(name, NOON)
+            write_atomic(journal.record_path(name), data)
+            journal.mark_recorded(name, NOON)
+        journal.mark_cancelled("a-2")
+    assert main("label a-1 false".split()) == main("label last real".split()) == 0
+    assert "a-3 at 2026-03-01T11:59:58.562+00:00 is now a real fall" in capsys.readouterr().out
+    for mistake in ("label a-4 real", "label last maybe", "label last real --folder absent"):
+        assert main(mistake.split()) == 2
+    assert main("report --csv falls.csv".split()) == 0
+    lines = csv.DictReader((tmp_path / "falls.csv").read_text().splitlines())
+    found = [(line["label"], line["confirmer_score"]) for line in lines]
+    assert found == [("false", "412"), ("", ""), ("real", "")]
+    html = (tmp_path / "report.html").read_text()
+    assert re.findall(r"Label: <strong>(.*?)<", html) == [
+        "real fall",
+        "not labelled",
+        "false alarm",
+    ]
+    assert re.findall(r"Earlier falls</dt><dd>(.)", html) == ["1", "0", "0"]
+    assert re.findall(r"score</dt><dd>(.*?)<", html) == ["+412"]
+    assert "1 is labelled a false alarm" in html and html.count("hints at a false alarm") == 1
+    assert main("label a-1 none".split()) == 0 and read_falls(["fallcore-data"])[0].label is None

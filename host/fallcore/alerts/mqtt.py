@@ -101,7 +101,8 @@ class Mqtt(Channel):
         # The same after a restart, so that the broker drops the old connection and its will at
         # once. Every broker must take an id of up to 23 letters and digits.
         usual_id = f"fallcore{hashlib.sha256(self._topic.encode()).hexdigest()[:15]}"
-        keeps_session, session = bool(self._ack_every_s), {}
+        keeps_session = bool(self._ack_every_s)
+        session: dict[str, Any] = {}
         self._client = client = self._new_client(
             self._client_id or usual_id, keeps_session=keeps_session
         )
