@@ -6,9 +6,12 @@ from fallcore_golden.chip import GoldenChip
 from fallcore_golden.controller import Controller
 from fallcore_golden.options import TEST_PATIENCE_S, Options
 from fallcore_golden.registers import Control, Flag, HostTest, Register, Status
+from fallcore_hdl.boards.board_top import BoardTop
+from fallcore_hdl.boards.icebreaker import BOARD
 from fallcore_sim import build, stimulus
 from fallcore_sim.bench import Bench
 from fallcore_sim.compiled import Compiled
+from fallcore_sim.parts.stepped import Recorder, Stepped
 from fallcore_sim.testing.chips import SMALL
 
 PROFILE, CLIP = stimulus.profile(SMALL), stimulus.fall_clip(SMALL)
@@ -74,3 +77,24 @@ def test_a_real_fall_is_never_reset_away(bench, host):
         host.write(*then)
     host.write(Register.TEST, HostTest.START.mask)
     assert host.status() == {Status.TESTING}
+
+
+@pytest.mark.slow
+def test_a_board_that_is_being_tested_is_dark_and_chirps(compiler):
+    verilog = build.exported(
+        BoardTop, SMALL, BOARD, "spi", buffered=False, name=BOARD.top, initial=True
+    )
+    design = Stepped(verilog, BOARD.top, BOARD.oscillator_hz, BOARD.oscillator)
+    design["reset_n"] = design["spi_cs_n"] = 1
+    design.run(BOARD.start_cycles + 10)
+    design.parts.append(heard := Recorder(["piezo"]))
+    host = Controller(design.transfer)
+    host.load(PROFILE)
+    assert design["led_armed"]
+    host.write(Register.TEST, HostTest.START.mask)
+    host.load(PROFILE)
+    for row in CLIP[:8].tolist():  # or the watchdog's fault would be the cause of the chirp
+        host.write(Register.SAMPLE_X, *row)
+        design.wait(0.1)
+        assert not design["led_armed"] and not design["led_sensor_fault"]
+    assert heard.edges["piezo"] and {Status.ARMED, Status.TESTING} <= host.status()

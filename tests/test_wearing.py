@@ -118,6 +118,22 @@ def test_status_shows_gravity_and_the_axes_that_mend_it(chip, said):
     assert "The chip's x points up" in said("status") and "--axes=-y,x,z" in said("status")
     chip.transport.play([samples @ matrix("-y,x,z").T.astype(int)])
     assert "--axes" not in said("status")
+    chip.transport.play([doing("stand", 6, "-x,-y,z")])
+    assert "The chip's -y points up" in said("status")
+
+
+def test_the_monitor_tells_once_and_again_when_it_is_mended(chip, said):
+    def alerts():
+        kinds = (json.loads(line)["kind"] for line in said("monitor --once --json").splitlines())
+        return [kind for kind in kinds if kind.startswith("worn")]
+
+    chip.transport.play([doing("walk", LONG_S, "x,z,-y"), doing("stand", 10)])
+    assert (alerts(), alerts()) == (["worn_wrongly"], [])
+    assert "Check the strap" in said("status")
+    chip.transport.reset()
+    assert alerts() == []  # a reset does not put the strap right
+    chip.transport.play([doing("walk", LONG_S)])
+    assert alerts() == ["worn_rightly"]
 
 
 def test_a_chip_without_the_option_says_so(chip, said, monkeypatch):

@@ -45,7 +45,7 @@ def add_extra_options(parser: argparse.ArgumentParser) -> None:
     )
     for name, meaning in _SWITCHES.items():
         flag = f"--{name.replace('_', '-')}"
-        usual = "on a board, or with --sensor" if name == "gravity" else "on a board"
+        usual = "on a board, or with a sensor" if name == "gravity" else "on a board"
         add(flag, action=argparse.BooleanOptionalAction, help=f"{meaning}; default: {usual}")
 
 
@@ -59,7 +59,7 @@ def options_from(args: argparse.Namespace, board: Board | None, profile: Profile
     given = {
         name: getattr(args, name) for name in (*_SWITCHES, "bus", "back_pressure", "bridge_lock")
     }
-    if args.gravity is None and args.sensor:
+    if args.gravity is None and (args.sensor or args.front_end in ("i2c", "spi-sensor")):
         given["gravity"] = True
     given["bus_clock_hz"] = args.bus_clock
     chosen = {name: value for name, value in given.items() if value is not None}

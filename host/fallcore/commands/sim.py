@@ -20,7 +20,7 @@ from ..device.served import Hands, ServedBoard
 from ..device.simulated import Simulated
 from ..recordings import open_recording, summarise
 from ..starters import starter_for
-from ._config import add_config_options, config_from
+from ._config import add_config_options, config_from, project_from
 from ._device import add_device_options, chip_from
 from ._reading import add_reading_options, hurried_samples, reading_options
 from ._starter import names_a_chip
@@ -67,7 +67,9 @@ def _serve(args: argparse.Namespace) -> None:
     if args.device:
         raise FallcoreError("`sim serve` takes no --device: it prints the port that it is given")
     config, stop = config_from(args), threading.Event()
-    with ServedBoard(config, starter_for(config), bridge_lock=args.bridge_lock) as board:
+    project = project_from(args)
+    locked = args.bridge_lock or bool(project and project.options.get("bridge-lock"))
+    with ServedBoard(config, starter_for(config), bridge_lock=locked) as board:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: stop.set())
         if args.json:

@@ -4,8 +4,6 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from fallcore_golden import misfit, protocol
 from fallcore_golden.config import Config
 from fallcore_golden.controller import CHUNK_WORDS, Controller
@@ -170,11 +168,12 @@ class Driver:
             cause = f"no chip answers (its ID reads {earlier[Register.ID]:#06x})"
         raise DeviceError(f"{cause}: check the power, the wires and --spi-hz")
 
-    def read(self, register: Register) -> int:
-        """One register, once two reads in a row agree."""
-        earlier = None
+    def read(self, register: Register, slack: int = 0) -> int:
+        """One register, once two reads in a row differ by no more than `slack`, modulo 2¹⁶."""
+        (earlier,) = self._read(register, register)
         for _ in range(READS):
-            if (word := self._read(register, register)[0]) == earlier:
+            (word,) = self._read(register, register)
+            if (word - earlier + slack) & 0xFFFF <= 2 * slack:
                 return word
             earlier = word
         raise DeviceError("no two reads agree: check the power, the wires and --spi-hz")
@@ -197,17 +196,9 @@ class Driver:
         if not (axes := self.read(Register.AXES)):
             return None
         verdict = next(iter(Worn.decode(self.read(Register.WORN))), None)
-        return Wearing(self._gravity_g(), decode_axes(axes), verdict)
-
-    def _gravity_g(self) -> tuple[float, ...]:
-        earlier = None
-        for _ in range(READS):
-            words = self._read(Register.GRAVITY_X, Register.GRAVITY_Z)
-            counts = np.array(words, np.uint16).view(np.int16).astype(int)
-            if earlier is not None and abs(counts - earlier).max() <= GRAVITY_SLACK:
-                return tuple((counts / ONE).tolist())
-            earlier = counts
-        raise DeviceError("no two reads agree: check the power, the wires and --spi-hz")
+        words = (self.read(Register(Register.GRAVITY_X + n), GRAVITY_SLACK) for n in range(3))
+        gravity_g = tuple(int.from_bytes(word.to_bytes(2), signed=True) / ONE for word in words)
+        return Wearing(gravity_g, decode_axes(axes), verdict)
 
     def lock_and_wearing(self, now: Snapshot) -> dict[str, Any]:
         """What `status` says of the lock and of gravity. Without the option, a value is None."""
