@@ -107,6 +107,7 @@ def test_a_killed_test_leaves_the_simulated_chip_as_it_was(chip):
 
 
 def test_a_chip_that_leaves_the_test_gets_its_own_profile_back(chip, monkeypatch):
+    save_events(chip)
     load = chip.driver.load
 
     def late(profile):
@@ -117,7 +118,7 @@ def test_a_chip_that_leaves_the_test_gets_its_own_profile_back(chip, monkeypatch
     monkeypatch.setattr(chip.driver, "load", late)
     with pytest.raises(FallcoreError, match="left the test"):
         check(chip, PROFILE, [CLIP])
-    assert alerts_after(chip) == []
+    assert alerts_after(chip) == ["reset"]  # one that the host did not ask for
 
 
 def test_a_chip_that_is_watched_or_has_no_test_mode_is_refused(chip, monkeypatch):
