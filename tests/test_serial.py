@@ -214,7 +214,9 @@ def test_the_patients_profile_returns_after_a_reset_brings_up_another(cable, fal
         chip.design.wait(0.2)
         assert chip.profile_id == flashed.id
 
-    fallcore("load ann.json --device serial:port")
+    ANOTHER.save("earlier.json")  # one that the folder has never seen might be another wearer's
+    fallcore("load earlier.json --device serial:port")
+    fallcore("load ann.json")
     assert alerts() == []
     reset(PROFILE)
     assert alerts() == ["reset"]
