@@ -1,6 +1,10 @@
 """A chip with a LIS3DH, through its pins, against a model of the part."""
 
+import re
+from collections import defaultdict
 from dataclasses import replace
+from itertools import count
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,15 +13,16 @@ from fallcore_golden.chip import GoldenChip
 from fallcore_golden.controller import Controller
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import ONE
-from fallcore_golden.front_ends import STUCK_S, lis3dh
+from fallcore_golden.front_ends import STUCK_S, FrontEnd, lis3dh
 from fallcore_golden.front_ends.sensor import PATIENCE_S
 from fallcore_golden.options import Options
 from fallcore_golden.registers import Register, Status
 from fallcore_hdl.chip import Chip
 from fallcore_hdl.core.registers import SENSOR_REPORT
-from fallcore_hdl.front_ends.sensor import I2cSamples
+from fallcore_hdl.front_ends.sensor import I2cSamples, SpiSensorSamples
 from fallcore_hdl.verilog import to_verilog
 from fallcore_sim import build, stimulus
+from fallcore_sim.parts import spi
 from fallcore_sim.parts.lis3dh import Lis3dh
 from fallcore_sim.parts.mpu6050 import Mpu6050
 from fallcore_sim.parts.stepped import Collector, Recorder, Stepped
@@ -147,6 +152,58 @@ def test_a_frozen_part_that_recovers_while_still_passes_its_next_self_test(rig):
     sensor.frozen, before = False, len(samples)
     design.wait(STUCK_S + 0.2)
     assert (len(losses), np.ptp(samples, axis=0).max()) == (2, 0) and len(samples) > before
+
+
+class OnSpi(spi.Target):
+    """The same part behind its SPI pins, with data-ready on INT1."""
+
+    mode = 3
+
+    class Wires(defaultdict):
+        """Stands in for a design."""
+
+    def __init__(self, design, motion_g):
+        super().__init__(design, "pins")
+        # The I²C model keeps the registers and the time. Its own two wires rest high.
+        self.idle = self.Wires(int)
+        self.idle.clock_hz, self.idle.cycle, self.idle.parts = design.clock_hz, 0, []
+        self.part = Lis3dh(self.idle, motion_g)
+
+    def serve(self):
+        command = yield None
+        for register in count(command & 0x3F, command >> 6 & 1):
+            if command & 0x80:
+                yield self.part.read(register) if register < 0x2E else 0
+            else:
+                self.part.write(register, (yield None))
+
+    def react(self, design):
+        self.idle.cycle = design.cycle
+        due = self.part.react(self.idle)
+        super().react(design)
+        registers = self.part.registers
+        design["pins_ready"] = registers[0x27] >> 3 & registers[0x22] >> 4 & 1
+        return due
+
+
+@pytest.mark.slow
+def test_the_manuals_declaration_on_spi_passes_a_self_test_and_finds_a_frozen_part(compiler):
+    page = (Path(__file__).parents[1] / "docs" / "sensors.md").read_text()
+    exec(re.findall(r"```python\n(.*?)```", page, re.S)[-1], declared := {})
+    front_end = FrontEnd("spi-sensor", sensor=declared["SENSOR"])
+    verilog = build.exported(SpiSensorSamples, CONFIG, front_end, 32768, name="front")
+    design = Stepped(verilog, "front", 32768)
+    design.reset()
+    sensor = OnSpi(design, [[0.016, -0.032, 0.992]]).part
+    design.parts += [taken := Collector(), pins := Recorder(["lost"])]
+    design.wait(STUCK_S + 0.3)
+    assert np.ptp(sensor.collected, axis=0).all() and not pins.edges["lost"]
+    assert np.array(taken.samples) / ONE == pytest.approx(
+        np.tile(sensor.motion_g, (len(sensor.collected) - 1, 1)), abs=0.004
+    )
+    sensor.frozen = True
+    design.wait(STUCK_S)
+    assert len(pins.edges["lost"]) == 2
 
 
 @pytest.mark.slow
