@@ -21,7 +21,7 @@ from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import ONE
 from fallcore_golden.options import Options
-from fallcore_golden.registers import Register, Status
+from fallcore_golden.registers import Flag, Register, Status
 from fallcore_sim import stimulus
 from fallcore_sim.parts.equipped import Equipped
 
@@ -34,19 +34,19 @@ STANDING = np.tile([0, ONE, 0], (250, 1))
 
 
 class Bed:
-    """A chip with flash, on SPI, and its folder. While `locked`, it shows the host a lock."""
+    """A chip with flash, on SPI, and its folder. The host sees the bits in `shown` as set."""
 
     def __init__(self, journal, capsys):
-        self.board, self.journal, self.locked = Equipped(CONFIG, OPTIONS), journal, False
+        self.board, self.journal, self.shown = Equipped(CONFIG, OPTIONS), journal, {}
         wire = SimpleNamespace(most_bytes=64, over_bridge=True, session=nullcontext)
         wire.transfer = self._transfer
         self.chip, self._capsys = Chip(Driver(wire), journal), capsys
 
     def _transfer(self, data):
         reply = bytearray(self.board.design.transfer(data))
-        at = 4 + 2 * (Register.STATUS - int.from_bytes(data[:2]))
-        if self.locked and 4 <= at < len(reply):
-            reply[at] |= Status.LOCKED.mask >> 8
+        for register, bit in self.shown.items():
+            if 4 <= (at := 4 + 2 * (register - int.from_bytes(data[:2]))) < len(reply):
+                reply[at : at + 2] = (int.from_bytes(reply[at : at + 2]) | bit.mask).to_bytes(2)
         return bytes(reply)
 
     def restart(self, flashed, wait_s=0.2):
@@ -142,7 +142,7 @@ def test_the_last_patients_flash_is_overruled_until_it_is_written_anew(bed):
 def test_a_monitor_that_is_locked_out_tells_the_carer_once(bed, flashed, first, last):
     bed.chip.load(THIRD)
     bed.restart(flashed)
-    bed.locked = True
+    bed.shown = {Register.STATUS: Status.LOCKED}
     for expected in (["reset", *first, "locked_out"], []):
         with pytest.raises(Locked, match="hold the chip's button"):
             bed.alerts()
@@ -150,8 +150,13 @@ def test_a_monitor_that_is_locked_out_tells_the_carer_once(bed, flashed, first, 
     with pytest.raises(Locked):
         bed.chip.load(BOBS, "Bob")
     assert (bed.journal.patient, bed.journal.profile()) == ("Ann", THIRD)
-    bed.locked = False
+    bed.shown = {}
     assert set(bed.kinds()) == {"unlocked", *last} and bed.board.profile_id == THIRD.id
+
+
+def test_a_locked_chip_that_has_mended_its_own_profile_calls_nobody_to_the_button(bed):
+    bed.shown = {Register.STATUS: Status.LOCKED, Register.FLAGS: Flag.PROFILE_UPSET}
+    assert bed.kinds() == ["profile_upset"]
 
 
 def test_a_damaged_profile_file_stops_no_fall_and_load_replaces_it(bed):

@@ -179,20 +179,26 @@ class Chip:
         """
         journal, now = self.journal, self._booted()
         patients.check_wearer(journal, now)
-        in_doubt, profile = journal.get("profile_in_doubt"), journal.profile()
-        upset, runs = Flag.PROFILE_UPSET in now.flags, bool(profile and now.runs(profile))
-        mends_itself = upset and bool(self.driver.options() & _ARMS_ITSELF)
-        # Behind a lock, the chip's own repair has to do, if it brought the patient's profile back.
-        mended = mends_itself and runs and Status.BOOT_FAILED not in now.status
-        wrong = not (mended and self.driver.locked(now)) if upset else in_doubt and not runs
-        needed = Status.ARMED not in now.status or (wrong and not journal.get("foreign_profile"))
+        profile = journal.profile()
+        needed = profile is not None and self._needs(profile, now)
         if profile and needed:
             self.driver.load(profile)
             journal.set("checked_profile", profile.id)
-        elif mends_itself:
-            self.driver.clear(Flag.PROFILE_UPSET)  # so that the next upset is news
+        elif Flag.PROFILE_UPSET in now.flags and self.driver.options() & _ARMS_ITSELF:
+            self.driver.clear(Flag.PROFILE_UPSET)  # it mends itself, and the next upset is news
         journal.set("profile_in_doubt", False)
-        return bool(profile and needed)
+        return needed
+
+    def _needs(self, profile: Profile, now: Snapshot) -> bool:
+        if Status.ARMED not in now.status:
+            return True
+        if self.journal.get("foreign_profile"):
+            return False
+        if Flag.PROFILE_UPSET not in now.flags:
+            return bool(self.journal.get("profile_in_doubt")) and not now.runs(profile)
+        # Behind a lock, the chip's own repair will do, if it brought the patient's profile back.
+        mended = self.driver.options() & _ARMS_ITSELF and Status.BOOT_FAILED not in now.status
+        return not (mended and now.runs(profile) and self.driver.locked(now))
 
     def status(self) -> dict[str, Any]:
         """How the chip stands. Nothing on it changes."""
