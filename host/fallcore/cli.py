@@ -34,6 +34,7 @@ COMMANDS = {
     "status": "show a chip's state, profile, faults and counters",
     "events": "save a chip's fall records",
     "monitor": "watch a chip and send alerts by MQTT or webhook",
+    "label": "say whether a stored fall was real or a false alarm",
     "report": "write a patient's falls as a page for a physician, and as CSV",
     "sim": "drive the simulated chip, or serve a simulated board on a pseudo-terminal",
 }
@@ -59,7 +60,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def _fail(cause: object, status: int) -> int:
-    print("fallcore:", " ".join(str(cause).splitlines()), file=sys.stderr)
+    note("fallcore: " + " ".join(str(cause).splitlines()))
     return status
 
 

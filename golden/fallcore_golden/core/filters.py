@@ -1,13 +1,13 @@
 """The median of three and the high-pass filter, in integers."""
 
 import numpy as np
-from numba import njit
 
 from ..config import Config
 from ..formats import SVS_SHIFT, WORD_MAX, WORD_MIN, Ints
+from ..support.jit import jit
 
 
-@njit(cache=True)
+@jit
 def _highpass(median: Ints, level: Ints, shift: int) -> Ints:
     high = np.empty_like(median)
     for n in range(len(median)):

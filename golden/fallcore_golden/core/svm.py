@@ -1,11 +1,11 @@
 """The RBF-SVM in integers: score = bias + Σ weight · 2^−|scaled features − vector|²."""
 
 import numpy as np
-from numba import njit
 
 from ..config import Config
 from ..formats import GAIN_FRACTION, KERNEL_FRACTION, SCORE_FRACTION, Bools, Ints
 from ..profile import SvmModel
+from ..support.jit import jit
 
 
 def kernel_table(config: Config) -> Ints:
@@ -23,7 +23,7 @@ def scale(config: Config, model: SvmModel, features: Ints) -> tuple[Ints, Bools]
     return scaled, (scaled != wide).any(axis=1)
 
 
-@njit(cache=True)
+@jit
 def _weighted_kernels(
     scaled: Ints, vectors: Ints, weights: Ints, table: Ints, fraction: int
 ) -> Ints:

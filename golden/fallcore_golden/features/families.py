@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numba import njit
 
 from ..core.arithmetic import store
 from ..errors import FallcoreError
 from ..formats import ONE, WORD_BITS, WORD_MAX, WORD_MIN, Bools, Floats, Ints
+from ..support.jit import jit
 from .feature import MOST_INPUTS, Feature, Rate, Turn, Updates, exactly
 
 SEARCH_CYCLES = WORD_BITS + 2
@@ -268,7 +268,7 @@ class Along(Feature):
         return [self.inputs[3]]
 
 
-@njit(cache=True)
+@jit
 def _averages(values: Ints, last: int, share: int, flags: Ints, samples: Ints) -> Ints:
     out = np.empty(len(values), np.int64)
     for n in range(len(values)):
@@ -361,7 +361,7 @@ class AverageGap(Average):
         return len(self.inputs) + 2
 
 
-@njit(cache=True)
+@jit
 def _peaks(values: Ints, last: int, keep: int, sign: int, flags: Ints, samples: Ints) -> Ints:
     out = np.empty(len(values), np.int64)
     for n in range(len(values)):
@@ -435,7 +435,7 @@ class Lagged(Earlier):
         return self.rate
 
 
-@njit(cache=True)
+@jit
 def _extremes(values: Ints, ends_frame: Bools, so_far: int, sign: int) -> tuple[Ints, int]:
     out = np.empty(len(values), np.int64)
     for n in range(len(values)):
