@@ -32,6 +32,7 @@ lint: .venv/.installed
 
 generated: .venv/.installed
 	$(BIN)/python -m fallcore.generation
+	$(BIN)/python docs/reference.py
 
 figures: .venv/.installed
 	$(BIN)/python docs/figures.py docs/figures

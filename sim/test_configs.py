@@ -7,10 +7,17 @@ from dataclasses import replace
 import pytest
 
 from fallcore_golden import timing
-from fallcore_golden.config import ALLOWED, Config
+from fallcore_golden.config import ALLOWED, MAX_IMAGE_WORDS, Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_sim import stimulus
 from fallcore_sim.replay import replay
+
+
+def fitting(values):
+    """With as many of the predictor's vectors as the image then has room for."""
+    room = MAX_IMAGE_WORDS - Config(**values | {"max_vectors": 1}).image_words
+    most = 1 + room // (Config(values["preset"]).models[0].columns + 1)
+    return Config(**values | {"max_vectors": min(values["max_vectors"], most)})
 
 
 def drawn(seed):
@@ -19,11 +26,11 @@ def drawn(seed):
     for name, allowed in ALLOWED.items():
         deck = random.Random(name).sample(list(allowed), len(allowed))
         values[name] = deck[seed % len(deck)]
-    return Config(**values)
+    return fitting(values)
 
 
 def corner(preset, end):
-    return Config(**{name: allowed[end] for name, allowed in ALLOWED.items()} | {"preset": preset})
+    return fitting({name: allowed[end] for name, allowed in ALLOWED.items()} | {"preset": preset})
 
 
 CONFIGS = {f"seed{seed}": drawn(seed) for seed in range(10)} | {

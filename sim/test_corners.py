@@ -24,9 +24,7 @@ from fallcore_golden.profile import Profile, SvmModel
 from fallcore_golden.record import Record
 from fallcore_golden.registers import (
     ADDRESS_BITS,
-    CHIP_ID,
-    DEFAULT_IRQ_MASK,
-    MAP_VERSION,
+    RESET_VALUES,
     Flag,
     Register,
     Space,
@@ -61,9 +59,10 @@ def divides(config):
 
 
 def after_reset(config):
-    constants = CHIP_ID, MAP_VERSION, *divmod(config.fingerprint, 1 << 16)
-    values = *constants, config.sample_rate_hz, config.record_words, 0, 1, DEFAULT_IRQ_MASK
-    return values + (0,) * (32 - len(values))
+    """As the manual gives them. A bare core has no options, and so no axes."""
+    own = *divmod(config.fingerprint, 1 << 16), config.sample_rate_hz, config.record_words
+    values = RESET_VALUES | dict(enumerate(own, Register.FINGERPRINT_HIGH))
+    return tuple(values.get(address) or 0 for address in range(32))
 
 
 def test_reset_clears_whatever_the_chip_woke_up_with(config):

@@ -20,7 +20,8 @@ def blocks(page, language):
 
 
 def test_generated_files_in_the_repository_are_current():
-    for name, text in repository.checked_in().items():
+    references = runpy.run_path(str(ROOT / "docs" / "reference.py"))["pages"]()
+    for name, text in (repository.checked_in() | references).items():
         assert (ROOT / name).read_text() == text, "run `make generated`"
 
 

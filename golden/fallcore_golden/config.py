@@ -69,15 +69,19 @@ class Config:
     """A chip. The golden model and the hardware both take every size from here."""
 
     preset: str = DEFAULT_PRESET
+    """The design, by its name in `PRESETS`."""
     sample_rate_hz: int = _UnlessThePresetSays(256)
+    """Samples a second."""
     window: int = 64
     """Samples under the window features."""
     highpass_shift: int = _UnlessThePresetSays(8)
-    """The high-pass filter's time constant is 2**highpass_shift samples."""
+    """The high-pass filter's time constant is `2**highpass_shift` samples."""
     svs_mode: str = "peak"
     """`peak` holds the highest SVS of each eighth of a second; `pick` takes the last."""
     max_vectors: int = _UnlessThePresetSays(128)
+    """The support vectors that the predictor has room for."""
     max_confirm_vectors: int = _UnlessThePresetSays(64)
+    """The same for the confirmer."""
     vector_bits: int = _UnlessThePresetSays(12)
     """Width of a scaled feature and of a support vector's coordinate."""
     kernel_bits: int = _UnlessThePresetSays(7)

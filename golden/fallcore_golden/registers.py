@@ -205,3 +205,15 @@ BIT_FIELDS: dict[Register, type[Bits]] = {
     Register.TEST: HostTest,
     Register.WORN: Worn,
 }
+
+RESET_VALUES: dict[Register, int | None] = {
+    **dict.fromkeys(Register, 0),
+    Register.ID: CHIP_ID,
+    Register.VERSION: MAP_VERSION,
+    Register.FLAGS: Flag.RESET.mask,
+    Register.IRQ_MASK: DEFAULT_IRQ_MASK,
+    **dict.fromkeys((Register.FINGERPRINT_HIGH, Register.FINGERPRINT_LOW), None),
+    **dict.fromkeys((Register.SAMPLE_RATE, Register.RECORD_WORDS), None),
+    **dict.fromkeys((Register.OPTIONS, Register.AXES), None),
+}
+"""What each register reads after reset. None stands for a value that is fixed at generation."""

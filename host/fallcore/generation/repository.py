@@ -1,6 +1,6 @@
-"""The generated files that the repository keeps: constraints, and pages of the manual."""
+"""The generated files that the repository keeps: constraints, and two pages of the manual."""
 
-from fallcore_golden import registers, timing
+from fallcore_golden import timing
 from fallcore_golden.config import Config
 from fallcore_hdl.boards.board import DEFAULT_FRONT_END
 from fallcore_hdl.boards.ports import PORTS
@@ -24,5 +24,4 @@ def checked_in() -> dict[str, str]:
         "constraints/fallcore.sdc": sdc(timing.default_clock_hz(Config())),
         "docs/boards.md": render("boards.md", boards=BOARDS, ports=PORTS),
         "docs/features.md": feature_page(),
-        "docs/registers.md": render("registers.md", map=registers),
     }

@@ -85,6 +85,8 @@ class Base(enum.Enum):
 
 
 class Repeat(enum.Enum):
+    """How often a step runs. Each run takes a cycle."""
+
     ONCE = 0
     WINDOW = 1
     """Once for each sample of a window."""
@@ -114,23 +116,36 @@ class Limit(enum.Enum):
     RATIO = 2
 
 
-CONTROL = data.StructLayout(
-    {
-        "x": X,
-        "centred": 1,
-        "y": Y,
-        "constant": WORD,
-        "sign": Sign,
-        "base": Base,
-        "accumulate": 1,
-        "store": 1,
-        "load_t": 1,
-        "load_u": 1,
-        "send": Send,
-        "limit": Limit,
-    }
-)
-"""What the execute stage needs. All zeros is a step that does nothing."""
+class Control(data.Struct):
+    """What the execute stage needs. All zeros is a step that does nothing."""
+
+    x: X
+    """The first factor. `add` sets it."""
+    centred: 1
+    """With 1, U is taken from x before the multiplication."""
+    y: Y
+    """The second factor. `add` sets it."""
+    constant: WORD
+    """The value of `Y.CONSTANT`, in counts."""
+    sign: Sign
+    """Whether the product is added or taken away."""
+    base: Base
+    """What the product is added to."""
+    accumulate: 1
+    """With 1, the accumulator takes the sum. Otherwise it keeps its value."""
+    store: 1
+    """With 1, the step's word of memory takes the accumulator."""
+    load_t: 1
+    """With 1, T takes the step's word of memory."""
+    load_u: 1
+    """With 1, U takes the step's word of memory."""
+    send: Send
+    """The output that the step gives a value to. Only the assembler uses it."""
+    limit: Limit
+    """The saturation to report if T is at its limit. `root` and `divide` set it."""
+
+
+CONTROL = data.Layout.cast(Control)
 
 
 @dataclass
@@ -183,7 +198,7 @@ class Routine:
         self.steps.append(Step({}))
 
     def step(self, place: str | None = None, repeat: Repeat = Repeat.ONCE, **control: Any) -> None:
-        """Add a step with these fields of `CONTROL`.
+        """Add a step with these fields of `Control`.
 
         A plain store leaves the multiplier free, so a step after it that needs no memory shares its
         cycle. A step that reads the word just stored must wait a cycle instead: its read would be
@@ -207,7 +222,10 @@ class Routine:
         repeat: Repeat = Repeat.ONCE,
         **control: Any,
     ) -> None:
-        """accumulator = base + x · y. Over a window, `base` must be the accumulator."""
+        """accumulator = base + x · y. `x` is a word or an `X`, and `y` a constant or a `Y`.
+
+        Over a window, `base` must be the accumulator.
+        """
         if not isinstance(y, Y) and not WORD_MIN <= y <= WORD_MAX:
             raise FallcoreError(f"a constant must lie within ±8, and {y / ONE:g} does not")
         control |= {"y": y} if isinstance(y, Y) else {"constant": y}
@@ -238,7 +256,7 @@ class Routine:
             self.add(place, Y.X, Base.ACCUMULATOR if index else Base.ZERO)
 
     def sweep_products(self, a: str, b: str, **control: Any) -> None:
-        """accumulator += Σ a · b over two windows. Two cycles for each sample."""
+        """accumulator += Σ a · b over two windows. Two cycles for each sample. It uses T."""
         self.add(a, Y.T, repeat=Repeat.PAIRS, **control)
         self.steps[-1].partner = b
 
@@ -265,7 +283,10 @@ class Routine:
         self.store(result)
 
     def root(self, result: str, less: int = 0) -> None:
-        """result = √accumulator, rounded down. 18 cycles, and one more with `less`."""
+        """result = √accumulator, rounded down. 18 cycles, and one more with `less`.
+
+        `less` is a constant that is taken from the result. It uses T.
+        """
         self.step(None, Repeat.SEARCH, x=X.T, y=Y.T, sign=Sign.MINUS)
         self._found(result, Limit.FEATURE, less)
 
