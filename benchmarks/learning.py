@@ -31,6 +31,9 @@ from fallcore_golden.profile import Profile
 SETS = ("mobifall", "sfu", "umafall")
 STRANGERS = ("mobifall", "sfu")
 """The sets that neither the starter nor the guard has met."""
+COSTS = ("printed", "shipped", "strangers", "own")
+"""The guard's figure, then the drop in detection on its own falls, on those of `STRANGERS`, and on
+the wearer's."""
 PHASES, STILL_S, LONGEST_S = 4, 5, 60
 
 
@@ -79,21 +82,22 @@ def one_label(base: Profile, play: Play, own: list[Play], falls: dict[str, Falls
     alike = [p for p in own if p.trial.activity == play.trial.activity and p.alarms(base)]
     groups = {
         "repeats": [p for p in alike if p.trial is not play.trial],
-        "same": [p for p in alike if p.trial is play.trial and p is not play],
+        "same": [p for p in alike if p.trial is play.trial],
         "quiet": [p for p in own if not p.alarms(base)],
     }
     for name, group in groups.items():
         row[name] = np.array([sum(not p.alarms(learnt.profile) for p in group), len(group)])
     changes = {name: Change.of(base, learnt.profile, each) for name, each in falls.items()}
     row |= {name: change.before - change.after for name, change in changes.items()}
-    return row | {"printed": learnt.cost_points}
+    shipped = learnt.population["all"]
+    return row | {"printed": learnt.cost_points, "shipped": shipped.before - shipped.after}
 
 
 def show(title: str, rows: list[dict]) -> None:
     if not rows:
         return
     counts = {name: sum(row[name] for row in rows) for name in ("repeats", "same", "quiet")}
-    costs = {name: [row[name] for row in rows] for name in ("printed", "strangers", "own")}
+    costs = {name: [row[name] for row in rows] for name in COSTS}
     print(
         f"{title}: {len(rows)} labels; still quiet or now quiet:",
         ", ".join(f"{name} {quiet}/{count}" for name, (quiet, count) in counts.items()),

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from .update import echoes, updated
 
 AIM_POINTS, MOST_POINTS = 1, 2
 """A point is one fall in a hundred."""
-PRICES = (0.02, 0.05, 0.12)
+PRICES = (0.015, 0.03, 0.06)
 """Of a false alarm. Labels are admitted at the first, and a higher one is taken if it is cheap."""
 BLUR = 0.6
 """The starter has learnt from the population's people, so it is too sure of their falls. With noise
@@ -27,7 +26,7 @@ SUREST = 0.25
 """A false alarm may outscore this share of the population's detected falls, and no more. Silencing
 a surer one digs a hole among the falls, which a few people's falls are too sparse to show."""
 MOST_ECHOES = 0.9
-"""This share of a real fall's detected echoes must stay so, and of an insisted alarm's go quiet."""
+"""This share of a real fall's detected echoes must stay so, and of a false alarm's go quiet."""
 MOST_TRIES = 40
 """Bounds the time that a folder with very many labels can take."""
 
@@ -68,8 +67,9 @@ class Guard:
     def __init__(self, base: Profile, falls: Falls, others: Ints, real: Sequence[Label]) -> None:
         self.base, self._others, self._real, self._tries = base, others, real, 0
         self._fitted, self._unseen = falls.halves()
-        self._echoes = cache(lambda record: echoes(record, base))
+        self._blurred = self._unseen.blurred(BLUR, np.random.default_rng(0))
         self._fall_scores = best_scores(base, falls[detected(base, falls)].features)
+        self._known_echoes: dict[str, Ints] = {}
         self.admitted: list[Label] = []
         self.refused: dict[str, str] = {}
         # A real fall may have been caught by another profile, and be missed by this one.
@@ -82,27 +82,35 @@ class Guard:
 
     def score(self, profile: Profile, label: Label) -> float:
         """Of the very frame that the chip decided on, in log-odds."""
-        return float(best_scores(profile, np.asarray(label.record.features)[None, None])[0])
+        return float(best_scores(profile, np.array([[label.features]]))[0])
 
-    def changes(self, learnt: Profile, falls: Falls | None = None) -> dict[str, Change]:
-        """In each context, in all, and in all when blurred. By default on the unseen falls."""
-        falls = falls or self._unseen
+    def changes(self, learnt: Profile) -> dict[str, Change]:
+        """On the unseen falls: in each context, in all, and in all when blurred."""
+        falls = self._unseen
         groups = {name: falls[falls.contexts == name] for name in dict.fromkeys(falls.contexts)}
-        groups |= {"all": falls, "all, blurred": falls.blurred(BLUR, np.random.default_rng(0))}
+        groups |= {"all": falls, "all, blurred": self._blurred}
         return {str(name): Change.of(self.base, learnt, own) for name, own in groups.items()}
 
-    def cost(self, learnt: Profile, falls: Falls | None = None) -> float:
+    def cost(self, learnt: Profile) -> float:
         """The points lost in all, plain or blurred, whichever is more."""
-        changes = self.changes(learnt, falls)
-        return max(changes["all"].lost, changes["all, blurred"].lost)
+        return max(Change.of(self.base, learnt, f).lost for f in (self._unseen, self._blurred))
+
+    def _echoes(self, label: Label) -> Ints:
+        if label.fall_id not in self._known_echoes:
+            self._known_echoes[label.fall_id] = echoes(label.features, self._fitted)
+        return self._known_echoes[label.fall_id]
+
+    def may_return(self, label: Label) -> bool:
+        """Whether `profile` still takes many of a false alarm's echoes for falls."""
+        return bool(np.mean(best_scores(self.profile, self._echoes(label)) <= 0) < MOST_ECHOES)
 
     def _fit(self, false: Sequence[Label], price: float) -> Profile:
-        both = ([self._echoes(label.record) for label in side] for side in (false, self._real))
-        return updated(self.base, self._fitted, self._others, next(both), next(both), price)
+        false_echoes, real_echoes = (list(map(self._echoes, side)) for side in (false, self._real))
+        return updated(self.base, self._fitted, self._others, false_echoes, real_echoes, price)
 
     def _lost_real(self, learnt: Profile) -> Label | None:
         for label in self._real:
-            lines = self._echoes(label.record)
+            lines = self._echoes(label)
             before, after = (best_scores(each, lines) > 0 for each in (self.base, learnt))
             if not after[0] or after[before].sum() < MOST_ECHOES * before.sum():
                 return label
@@ -150,13 +158,12 @@ class Guard:
             self.admit(labels[len(labels) // 2 :])
 
     def strengthen(self) -> None:
-        """Push the admitted false alarms further away, for as long as that costs under the aim on
-        the fitted falls, or one that the user insisted on would still come back."""
-        insisted = [self._echoes(label.record) for label in self.admitted if label.insisted]
+        """Push the admitted false alarms further away, for as long as that costs under the aim,
+        or one of them may still return. The limit holds as before."""
         for price in PRICES[1:] if self.admitted else ():
             learnt = self._fit(self.admitted, price)
-            needed = any(np.mean(best_scores(self.profile, e) <= 0) < MOST_ECHOES for e in insisted)
-            cheap = self.cost(learnt, self._fitted) < AIM_POINTS
+            needed = any(map(self.may_return, self.admitted))
+            cheap = Change.of(self.base, learnt, self._unseen).lost < AIM_POINTS
             if not (needed or cheap) or self._objection(learnt, self.admitted):
                 return
             self.profile = learnt

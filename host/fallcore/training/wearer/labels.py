@@ -1,18 +1,18 @@
 """Which of a folder's labels count, and what a profile remembers of those that it has learnt.
 
 A profile that has learnt keeps, in its provenance, the profile's confirmer from before any label
-and the labelled records. Every round starts again from that confirmer with all the labels. So a
-changed label leaves no trace, and the cost of many rounds is always measured as one.
+and the labelled falls' features. Every round starts again from that confirmer with all the
+labels. So a changed label leaves no trace, and the cost of many rounds is always measured as one.
 """
 
 import zlib
-from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 
+import numpy as np
+
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.profile import Profile, SvmModel
-from fallcore_golden.record import Record
 
 from ...device.journal import Fall
 
@@ -28,7 +28,8 @@ class Label:
 
     fall_id: str
     verdict: str
-    record: Record
+    features: list[int]
+    """Those that the confirmer decided on, from the fall's record."""
     insisted: bool = False
     """The guard refused it, and the user overruled the guard."""
 
@@ -48,7 +49,7 @@ def remembering(learnt: Profile, base: Profile, labels: Sequence[Label], patient
         "base_provenance": {
             key: base.provenance[key] for key in _CHANGED if key in base.provenance
         },
-        "falls": [vars(each) | {"record": b64encode(each.record.data).decode()} for each in labels],
+        "falls": [asdict(label) for label in labels],
     }
     notes = {key: value for key, value in learnt.provenance.items() if key != "cross_validation"}
     return replace(learnt, provenance=notes | {KEY: memory})
@@ -66,7 +67,9 @@ def remembered(profile: Profile, patient: str) -> tuple[Profile, list[Label], li
         notes = {key: notes[key] for key in notes if key not in _CHANGED}
         confirmer = SvmModel(**memory["base_confirmer"])
         base = replace(profile, confirmer=confirmer, provenance=notes | memory["base_provenance"])
-        labels = [Label(**f | {"record": Record(b64decode(f["record"]))}) for f in memory["falls"]]
+        labels = [Label(**label) for label in memory["falls"]]
+        if any(np.array(label.features, int).shape != (len(confirmer.gains),) for label in labels):
+            raise ValueError("a fall's features are not the confirmer's")
         if memory["patient"] != patient:
             return base, [], ["What this profile had learnt from another patient is undone."]
     except (KeyError, TypeError, ValueError, FallcoreError) as error:
@@ -105,9 +108,9 @@ def current(
                 continue
             now = f"is now labelled {fall.label}" if fall.label else "has no label now"
             notes.append(f"Fall {fall.id} was learnt as {known.verdict} and {now}: that is undone.")
-            fall = replace(fall, record=labels.pop(fall.id).record)
+            del labels[fall.id]
         if fall.label and (why := _unusable(fall, profile, patient)):
             notes.append(f"Fall {fall.id} is left out: {why}.")
         elif fall.label and fall.record:
-            labels[fall.id] = Label(fall.id, fall.label, fall.record)
+            labels[fall.id] = Label(fall.id, fall.label, np.asarray(fall.record.features).tolist())
     return list(labels.values()), notes

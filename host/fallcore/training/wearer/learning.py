@@ -28,6 +28,8 @@ class Outcome:
     refused: str | None
     """Why, if it was."""
     insisted: bool
+    may_return: bool
+    """A false alarm is learnt, but the frame after it may well raise it again."""
 
     def __str__(self) -> str:
         head = f"Fall {self.fall_id}, labelled {self.label},"
@@ -35,7 +37,8 @@ class Outcome:
             return f"{head} is refused: {self.refused}."
         fate = "stays detected" if self.label == "real" else "is learnt"
         moved = f"its score goes from {self.score_before:+.1f} to {self.score_after:+.1f}"
-        return f"{head} {fate}{', as you insisted' * self.insisted}: {moved}."
+        weak = " It may still come back a second later; if so, label that too." * self.may_return
+        return f"{head} {fate}{', as you insisted' * self.insisted}: {moved}.{weak}"
 
 
 @dataclass(frozen=True)
@@ -97,10 +100,12 @@ def learn(profile: Profile, falls: Sequence[Fall], patient: str, insist: bool = 
 
     learnt, kept = guard.profile, real + guard.admitted
     insisted = {label.fall_id for label in kept if label.insisted}
+    weak = {label.fall_id for label in guard.admitted if guard.may_return(label)}
     outcomes = [
         Outcome(
             *(label.fall_id, label.verdict, guard.score(base, label), guard.score(learnt, label)),
             *(guard.refused.get(label.fall_id), label.fall_id in insisted),
+            may_return=label.fall_id in weak,
         )
         for label in given
     ]

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fallcore_golden.config import Config
-from fallcore_golden.core.extraction import Extractor, Signals
+from fallcore_golden.core.extraction import Extractor
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import ONE, SVS_ONE, WORD_MAX, WORD_MIN, Floats, Ints, to_counts
 from fallcore_golden.support.files import write_atomic
@@ -70,11 +70,13 @@ class Falls:
         return replace(self, features=(self.features + noise).clip(WORD_MIN, WORD_MAX).astype(int))
 
 
-def chances(config: Config, signals: Signals, impact_s: float, threshold: float) -> Ints:
+def _chances(samples: Ints, impact_s: float) -> Ints:
     """A line of `Falls.features` for one clip from reset, or none if it has no chance."""
-    svs = frame_svs(config, signals)
-    frames = ClipFrames(signals.confirm_features, svs, signals.confirming, impact_s)
-    return frames.lesson(config, threshold).falls[:, :, 0]
+    signals = Extractor(HOME).feed(samples)
+    frames = ClipFrames(
+        signals.confirm_features, frame_svs(HOME, signals), signals.confirming, impact_s
+    )
+    return frames.lesson(HOME, HIGHEST_GATE_G2 * SVS_ONE).falls[:, :, 0]
 
 
 def in_context(examples: Sequence[Example], varied: bool) -> Falls:
@@ -92,8 +94,7 @@ def in_context(examples: Sequence[Example], varied: bool) -> Falls:
             first = round((scene.moment_s - impact_s) * rate)
             motion_g = scene.motion_g[first:][: round((impact_s + DETECTION_S) * rate)]
             samples = sensed(motion_g, rate, False, rng) if varied else to_counts(motion_g)
-            signals = Extractor(HOME).feed(samples)
-            found = chances(HOME, signals, impact_s, HIGHEST_GATE_G2 * SVS_ONE)
+            found = _chances(samples, impact_s)
             lines.append((next(iter(found), nothing), bool(len(found)), name, fall.subject))
     return Falls(*map(np.array, zip(*lines, strict=True)))
 
