@@ -178,7 +178,7 @@ class Board:
         known = self.pins[self.oscillator].location
         if found := package_pin(text, known, self.part_fields.get("package", "")):
             return found
-        examples = {name.partition(":")[0]: name for name in reversed(self.places) if ":" in name}
+        examples = {name.partition(":")[0]: name for name in [*self.places][::-1] if ":" in name}
         choices = f", or a connector's, as in {', '.join(sorted(examples.values()))}"
         raise FallcoreError(
             f"the {self.title} has no pin {text!r}: give one of the package's, as in {known}"
