@@ -267,7 +267,7 @@ def test_the_divider_makes_the_clock_that_the_design_is_told(hollow, name, clock
 
 
 @pytest.mark.parametrize(
-    ("name", "cell"), [("ulx3s-12f", "USRMCLK"), ("genesys2", "IBUFDS")], ids=lambda name: name
+    ("name", "cell"), [("ulx3s-12f", "USRMCLK"), ("genesys2", "IBUFDS"), ("tang-nano-9k", "BUFG")]
 )
 def test_a_vendors_cells_are_there_and_lint(hollow, tmp_path, name, cell):
     board = find_board(name)
@@ -299,10 +299,12 @@ def test_the_quartus_script_keeps_a_bitstream_only_if_timing_is_met(tmp_path, re
 
 STAND_IN = """
 module {top}(input {clock}, output reg piezo);
-  reg [{bits}:0] count = 0;
+  reg [15:0] count = 0;
   reg [1:0] divider = 0;
+  wire clock;
   always @(posedge {clock}) divider <= divider + 1;
-  always @(posedge divider[1]) {{piezo, count}} <= count + {{count[0], 1'b1}};
+  {buffer};
+  always @(posedge clock) {{piezo, count}} <= count + {{count[0], 1'b1}};
 endmodule
 """
 
@@ -318,7 +320,9 @@ def test_a_build_leaves_a_bitstream_only_if_the_divided_clock_meets_timing(tmp_p
     board = replace(board, pins={n: pins[n] for n in (board.oscillator, "piezo")})
     constraints = board_sources.by_amaranth.files(board, board.pins)
     (tmp_path / (file := board_sources.constraints_name(board))).write_text(constraints[file])
-    verilog = STAND_IN.format(top=board.top, clock=board.oscillator, bits=63)
+    gowin = board.flow == "apicula"
+    buffer = "BUFG buffer(.I(divider[1]), .O(clock))" if gowin else "assign clock = divider[1]"
+    verilog = STAND_IN.format(top=board.top, clock=board.oscillator, buffer=buffer)
     (tmp_path / f"{board.top}.v").write_text(verilog)
     built = bitstream.build(tmp_path, board)
     assert built.path.stat().st_size > 50_000 and built.fmax_mhz > 12.5 and built.logic_cells
@@ -335,6 +339,12 @@ def test_the_wearable_builds_in_one_command(tmp_path, capsys, name):
     built = json.loads(capsys.readouterr().out)
     assert built["fmax_mhz"] * 1e6 > built["clock_hz"] and built["logic_cells"] > 2000
     assert (tmp_path / bitstream.name(find_board(name))).stat().st_size > 100_000
+
+
+def test_a_gowin_parts_untimed_multipliers_count_against_the_clock():
+    report = {"fmax": {"clk": {"achieved": 50}}, "critical_paths": []}
+    found = [bitstream.fmax_mhz(report, find_board(name)) for name in ("ulx3s-12f", "tang-nano-9k")]
+    assert found == [50, 20]
 
 
 def test_a_design_that_overflows_the_part_is_called_too_large(tmp_path, monkeypatch):

@@ -19,6 +19,7 @@ from .pins import USRMCLK
 from .ports import I2C, port
 
 DEBOUNCE_S = 0.01
+_HAVE_BUFG = ("vivado", "ise", "apicula")
 
 
 class Debouncer(wiring.Component):
@@ -146,8 +147,9 @@ class BoardTop(wiring.Component):
     def _clock_and_reset(self, m: Module) -> None:
         m.domains.sync = sync = ClockDomain()
         clock = self._clock(m)
-        # nextpnr and Quartus find a global buffer for a clock by themselves.
-        if self.board.divider_bits and self.buffered and self.board.flow in ("vivado", "ise"):
+        # A divided clock must be put on the clock network, or its skew breaks hold times. The
+        # tools for Lattice's and Intel's parts do that by themselves.
+        if self.board.divider_bits and self.buffered and self.board.flow in _HAVE_BUFG:
             m.submodules.clock_buffer = Instance("BUFG", i_I=clock, o_O=sync.clk)
         else:
             m.d.comb += sync.clk.eq(clock)

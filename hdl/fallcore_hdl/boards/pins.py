@@ -56,9 +56,8 @@ def package_pin(text: str, known: str, package: str) -> Pin | None:
         found = re.fullmatch("[A-Za-z]{1,2}[0-9]{1,3}", text)
         return Pin(text.upper(), where="package pin") if found else None
     count = re.search(r"\d+", package)
-    if re.fullmatch("[1-9][0-9]{0,2}", text) and int(text) <= (
-        int(count[0]) if count else math.inf
-    ):
+    highest = int(count[0]) if count else math.inf
+    if re.fullmatch("[1-9][0-9]{0,2}", text) and int(text) <= highest:
         return Pin(text, where="package pin")
     return None
 

@@ -103,19 +103,23 @@ class Bitstream:
     logic_cells: int
 
 
-def fmax_mhz(report: Mapping[str, Any]) -> float:
+def fmax_mhz(report: Mapping[str, Any], board: Board = BOARD) -> float:
     """The fastest clock by nextpnr's report, with the paths through the multipliers added.
 
-    nextpnr takes a DSP block with no registers for one that is clocked by ground, and so leaves
-    those paths out of its own figure. The longest way in and the longest way out bound them.
+    On an iCE40, nextpnr takes a DSP block with no registers for one that is clocked by ground, and
+    so leaves those paths out of its own figure. The longest way in and the longest way out bound
+    them. On a Gowin part it reports neither, so each is assumed to be as long as the longest path
+    that it does report. On an ECP5 it times them itself.
     """
+    slowest = min(clock["achieved"] for clock in report["fmax"].values())
     halves = [
         sum(step["delay"] for step in path["path"])
         for path in report["critical_paths"]
         if "GND" in path["from"] + path["to"]
     ]
-    rates = [clock["achieved"] for clock in report["fmax"].values()]
-    return min(*rates, 1000 / (sum(halves) + MULTIPLIER_NS))
+    if board.flow == "apicula":
+        halves = [1000 / slowest] * 2
+    return min(slowest, 1000 / (sum(halves) + MULTIPLIER_NS))
 
 
 def logic_cells(report: Mapping[str, Any], board: Board) -> tuple[int, int]:
@@ -174,7 +178,7 @@ def build(folder: str | Path, board: Board = BOARD) -> Bitstream:
     path = folder / name(board)
     path.unlink(missing_ok=True)
     report = place_and_route(folder, board=board)
-    fmax = fmax_mhz(report)
+    fmax = fmax_mhz(report, board)
     if fmax * 1e6 < board.clock_hz:
         raise tools.ToolError(
             f"timing is not met: paths through the multipliers may allow only {fmax:.2f} MHz; "

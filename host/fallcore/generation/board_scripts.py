@@ -48,7 +48,7 @@ def scripts(board: Board) -> dict[str, str]:
         ]
         script = render("build_open.sh", board=board, steps=steps, product=bitstream.name(board))
         cells = {"lint_cells.v": render("lint_cells.v", board=board)}
-        return {"build.sh": script, **(cells if board.flow == "trellis" else {})}
+        return {"build.sh": script, **({} if board.flow == "icestorm" else cells)}
     if board.flow == "quartus":
         return _quartus_project(board)
     templates = {"lint_cells.v": "lint_cells.v"}

@@ -89,7 +89,7 @@ def synthesise(
         else:
             report = bitstream.place_and_route(folder, "--timing-allow-fail", board=board)
             used, available = bitstream.logic_cells(report, board)
-            fmax = round(bitstream.fmax_mhz(report), 2)
+            fmax = round(bitstream.fmax_mhz(report, board), 2)
             details |= {"logic_cells": used, "fmax_mhz": fmax}
             remark = (
                 f"placed and routed on the {board.title}: {used} of {available} logic cells, "

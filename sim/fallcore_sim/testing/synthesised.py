@@ -104,6 +104,8 @@ def _modelled(cell: Cell) -> Cell:
         return _gowin_ram(cell, gowin_ram[1]) if gowin_ram else _ecp5_ram(cell)
     if kind.startswith("MULT"):
         return _multiplier(cell)
+    if kind == "BUFG":
+        return {"type": "$_BUF_", "connections": {"A": wires["I"], "Y": wires["O"]}}
     # An output that has been let go reads low.
     if kind == "$_TBUF_":
         return {
