@@ -23,7 +23,7 @@ from ..examples import SAFE_S, Example, stream
 from ..model import FloatSvm
 from ..points import Points
 
-EARLIEST_VOTE_S, LATEST_VOTE_S = 0.55, 0.15
+VOTE_SPAN_S = (0.15, 0.55)
 """The last of a vote's three windows should end between these times before impact. The span is
 narrower than the alarm method's lead: here all three windows are labelled as a fall, and reaching
 further back labels ordinary movement too, which costs about three points of specificity."""
@@ -41,6 +41,8 @@ class View:
 
     decision_s: Floats
     features: Ints
+    lead_s: tuple[float, float] = VOTE_SPAN_S
+    """The least and the most time before impact at which it teaches the vote to be carried."""
 
 
 def _view(config: Config, samples: Ints, lead_in: int) -> View:
@@ -84,9 +86,10 @@ class Windows:
         first = 0
         for example, view in ((e, view) for e in examples for view in e.material):
             lead = (np.inf if example.impact_s is None else example.impact_s) - view.decision_s
-            rows.append(view.features[lead >= LATEST_VOTE_S])
+            least_s, most_s = view.lead_s
+            rows.append(view.features[lead >= least_s])
             index, lead = first + np.arange(len(rows[-1])), lead[: len(rows[-1])]
-            timely = index[(lead < EARLIEST_VOTE_S) & (index >= first + VOTES - 1)]
+            timely = index[(lead < most_s) & (index >= first + VOTES - 1)]
             self._timely += [timely] * bool(len(timely))
             self._safe += [index[lead > SAFE_S]] * bool((lead > SAFE_S).any())
             first += len(index)
