@@ -95,11 +95,11 @@ def _multiplier(cell: Cell) -> Cell:
     }
 
 
-def _modelled(cell: Cell) -> Cell:
+def _modelled(cell: Cell, low: list[list[Bit]]) -> Cell:
     kind, wires = cell["type"], cell["connections"]
     gowin_ram = re.fullmatch(r"(SP|DP|SDP)(X9)?B?", kind)
     if gowin_ram or kind == "DP16KD":
-        if any(bits != ["0"] for pin, bits in wires.items() if pin.startswith(("RST", "RESET"))):
+        if any(bits not in low for pin, bits in wires.items() if pin.startswith(("RST", "RESET"))):
             raise tools.ToolError("no model for a block RAM whose output can be reset")
         return _gowin_ram(cell, gowin_ram[1]) if gowin_ram else _ecp5_ram(cell)
     if kind.startswith("MULT"):
@@ -121,7 +121,9 @@ def _modelled(cell: Cell) -> Cell:
 def verilog(folder: Path, top: str, flow: str) -> str:
     """The module `TOP`, from the JSON that Yosys wrote in `folder`. It may have no I²C pins."""
     design = json.loads((folder / f"{top}.json").read_text())["modules"][top]
-    cells = [_modelled(cell) for cell in design["cells"].values() if cell["type"] != "$scopeinfo"]
+    given = [cell for cell in design["cells"].values() if cell["type"] != "$scopeinfo"]
+    low = [["0"], *(cell["connections"]["G"] for cell in given if cell["type"] == "GND")]
+    cells = [_modelled(cell, low) for cell in given]
     module = {"ports": design["ports"], "cells": {f"cell_{n}": c for n, c in enumerate(cells)}}
     (folder / "modelled.json").write_text(json.dumps({"modules": {TOP: module}}))
     hard_blocks = Path(__file__).with_name("hard_blocks.v").read_text()
