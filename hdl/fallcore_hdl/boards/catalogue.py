@@ -33,8 +33,8 @@ just past the first bitstream could destroy either, so their flash is left alone
 _HEADERS = {"tang-nano-9k": "25 26 27 28 29 30 33 34 40 35 41 42 51 53"}
 """For a platform that declares no connector: pins in a row on its header, labelled on the board
 by these numbers. From 33 on they also go to the LCD's socket, which must be empty."""
-_NOT_3V3 = {"ecp5-5g-evn": "J_39"}
-"""A connector that is not handed out, since it has pins in a bank at another voltage."""
+_NOT_3V3 = {"ecp5-5g-evn": ("J_39", "J_40")}
+"""Connectors that are not handed out, since they have pins in a bank at another voltage."""
 
 
 def _squashed(name: str) -> str:
@@ -90,5 +90,7 @@ def named(text: str, clock: tuple[str, int] | None = None) -> Board:
     flash = not name.startswith(_BOOTLOADERS)
     board = from_platform(platforms()[name], name.replace("-", "_"), clock=clock, flash=flash)
     header = {f"header:{n}": Pin(n, where=f"header:{n}") for n in _HEADERS.get(name, "").split()}
-    spare = [place for place in board.spare if place.partition(":")[0] != _NOT_3V3.get(name)]
+    spare = [
+        place for place in board.spare if place.partition(":")[0] not in _NOT_3V3.get(name, ())
+    ]
     return replace(board, places={**header, **board.places}, spare=(*spare, *header))
