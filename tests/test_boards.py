@@ -17,6 +17,7 @@ from fallcore.cli import main
 from fallcore.generation import bitstream, board_scripts, board_sources, folder, testbench
 from fallcore.generation.board_list import list_boards
 from fallcore.generation.declarations import find_board
+from fallcore.synthesis import fpga
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.options import Options
@@ -363,3 +364,13 @@ def test_a_design_that_overflows_the_part_is_called_too_large(tmp_path, monkeypa
 def test_counting_an_fpgas_resources_imports_no_simulator():
     code = "import sys, fallcore.synthesis.ice40; sys.exit('fallcore_sim' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", ["ecp5", "gowin"])
+def test_yosys_counts_the_resources_even_without_the_familys_nextpnr(monkeypatch, target):
+    monkeypatch.setattr(bitstream, "obstacle", lambda board: "it needs its extra")
+    found = fpga.synthesise(LEAN, target, blocks=False)
+    assert 2000 < found.total["luts"] < 4000 and 900 < found.total["flip_flops"] < 1400
+    assert (found.total["block_rams"], found.total["multipliers"]) == (6, 2)
+    assert "not placed and routed" in found.lines()[-1] and "fmax_mhz" not in found.as_json()

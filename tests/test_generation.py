@@ -155,7 +155,8 @@ def test_each_top_level_lints_and_matches_its_constraints(
 @pytest.mark.parametrize("options", [Options(), Options(flash_offset=0, bridge_baud=115200)])
 @pytest.mark.parametrize("name", [None, *FRONT_ENDS])
 def test_the_sdc_accounts_for_every_input(name, options):
-    config, front_end = Config(sample_rate_hz=250), name and FrontEnd(name)
+    config = Config(sample_rate_hz=100 if name == "spi-sensor" else 250)
+    front_end = name and FrontEnd(name)
     design = Chip(config, front_end, options=options) if name else core_with(config, options)
     flows = {"_".join(path): port.flow for path, port, _ in design.signature.flatten(design)}
     inputs = [port for port in verilog.ports(design) if flows[port] == wiring.In]

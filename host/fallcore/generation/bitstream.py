@@ -57,9 +57,6 @@ def synth(board: Board) -> str:
     return "synth_ice40 -dsp -spram" if board.is_ultraplus else "synth_ice40"
 
 
-SYNTH = synth(BOARD)
-
-
 def _clock(board: Board) -> list[str]:
     """nextpnr holds every clock that has no constraint of its own to this rate, or fails."""
     return ["--freq", f"{board.clock_hz / 1e6:g}"]
