@@ -71,38 +71,55 @@ def knocked(rate_hz: int, rng: Generator) -> Scene:
     return _scene(rows, rate_hz, rng)
 
 
-def _descent(rate_hz: int, rng: Generator, drop_s: float, roll: float, pitch: float) -> Scene:
-    """A level thigh drops by a seat's height in `drop_s`, ever faster, and is stopped by the floor.
+def _descent(
+    rate_hz: int, rng: Generator, up: Floats, turn: Floats, height_m: float, drop_s: float
+) -> Scene:
+    """The thigh drops by `height_m` in `drop_s`, ever faster, and is stopped by the floor.
 
-    On the way it rolls about its length, and its knee end rises or dips, by so many radians.
+    At first `up` is up. On the way the thigh turns by `turn`, an axis times an angle in radians.
     """
-    time_s, height_m = _times(rate_hz), rng.uniform(0.4, 0.6)
+    time_s = _times(rate_hz)
     # The depth goes as a power of the time. Its acceleration is held below free fall's.
-    power, gone = rng.uniform(2.3, 4), np.clip(1 + time_s / drop_s, 0, 1)
+    power, gone = rng.uniform(2.1, 4), np.clip(1 + time_s / drop_s, 0, 1)
     pull = power * (power - 1) * height_m / drop_s**2 / G * gone ** (power - 2)
-    pull = np.minimum(pull, rng.uniform(0.6, 0.9)) * (time_s < 0)
-    speed, first = pull.sum() * G / (rate_hz * FINE), rng.uniform(0.6, 1)
-    load = 1 - pull + _blow(time_s, 0, speed * first, rng.uniform(0.06, 0.16))
+    pull = np.minimum(pull, rng.uniform(0.55, 0.85)) * (time_s < 0)
+    speed, first = pull.sum() * G / (rate_hz * FINE), rng.uniform(0.5, 1)
+    load = 1 - pull + _blow(time_s, 0, speed * first, rng.uniform(0.04, 0.18))
     load += _blow(time_s, rng.uniform(0.1, 0.3), speed * (1 - first), rng.uniform(0.08, 0.2))
-    up = unit(across(LEG, rng) + LEG * rng.normal(0, 0.15))
     turning = ramp(time_s, -drop_s - rng.uniform(0, 1), rng.uniform(0, 0.4))
-    turns = np.outer(turning, LEG * roll + np.cross(LEG, up) * pitch)
-    shaken = np.exp(-np.abs(time_s - 0.1) / rng.uniform(0.1, 0.3)) * speed * rng.uniform(0, 0.15)
+    shaken = np.exp(-np.abs(time_s - 0.1) / rng.uniform(0.1, 0.3)) * speed * rng.exponential(0.05)
     rows = np.outer(load, up) + wander(len(time_s), rate_hz * FINE, 12, rng) * shaken[:, None]
-    return _scene(turned(rows, turns, up * 0.07, rate_hz * FINE), rate_hz, rng)
+    return _scene(turned(rows, np.outer(turning, turn), up * 0.07, rate_hz * FINE), rate_hz, rng)
+
+
+def _from_level(rate_hz: int, rng: Generator, roll: float, drop_s: float) -> Scene:
+    """From a seat's height. The thigh rolls about its length, and its knee end rises or dips."""
+    up = unit(across(LEG, rng) + LEG * rng.normal(0, 0.15))
+    turn = LEG * roll + np.cross(LEG, up) * rng.normal(0, 0.3)
+    return _descent(rate_hz, rng, up, turn, rng.uniform(0.4, 0.6), drop_s)
+
+
+def toppled(rate_hz: int, rng: Generator) -> Scene:
+    """The wearer goes down from standing, with nothing to break the fall."""
+    turn = across(LEG, rng) * rng.uniform(1.2, 1.9)
+    return _descent(rate_hz, rng, LEG, turn, rng.uniform(0.55, 1.3), rng.uniform(0.5, 1.1))
 
 
 def rolled_off(rate_hz: int, rng: Generator) -> Scene:
-    """The wearer rolls off a bed, or topples sideways from a chair."""
+    """The wearer rolls off a bed, or tips sideways out of a chair."""
     roll = rng.uniform(0.5, np.pi) * rng.choice([-1, 1])
-    return _descent(rate_hz, rng, rng.uniform(0.4, 0.9), roll, rng.normal(0, 0.25))
+    return _from_level(rate_hz, rng, roll, rng.uniform(0.35, 1))
 
 
 def slid(rate_hz: int, rng: Generator) -> Scene:
     """The wearer slides forwards out of a wheelchair, over two to four seconds."""
-    return _descent(rate_hz, rng, rng.uniform(2, 4), rng.normal(0, 0.2), rng.normal(0, 0.35))
+    return _from_level(rate_hz, rng, rng.normal(0, 0.2), rng.uniform(2, 4))
 
 
 Mishap = Callable[[int, Generator], Scene]
 HARMLESS: Mapping[str, Mishap] = {"device dropped": dropped, "device knocked": knocked}
-FALLS: Mapping[str, Mishap] = {"rolling off a bed": rolled_off, "sliding from a wheelchair": slid}
+FALLS: Mapping[str, Mishap] = {
+    "toppling like a tree": toppled,
+    "rolling off a bed": rolled_off,
+    "sliding from a wheelchair": slid,
+}

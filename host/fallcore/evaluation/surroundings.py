@@ -151,19 +151,20 @@ def gait(count: int, rate_hz: int, leg: Floats, rng: Generator) -> Floats:
     The thigh swings about the hip once a stride, the body bobs once a step, and each heel strike
     sets the sensor ringing.
     """
-    briskness, time_s = rng.uniform(0.25, 1.3), np.arange(count) / rate_hz
-    strides = time_s * (0.6 + 0.35 * briskness + rng.normal(0, 0.06)) + rng.random()
+    pace, time_s = rng.uniform(0.2, 1.7), np.arange(count) / rate_hz
+    strides = time_s * (0.65 + 0.2 * pace + rng.normal(0, 0.07)) + rng.random()
     strides += 0.02 * np.sin(time_s * rng.uniform(0.5, 2))  # no two strides take just as long
     harmonics = np.arange(1, 8)
     waves = np.sin(2 * np.pi * (np.outer(strides, harmonics) + rng.random(len(harmonics))))
-    body = leg + waves @ (rng.normal(0, 0.1, (len(harmonics), 3)) * briskness)
-    body += np.outer(waves[:, 1], leg) * rng.uniform(0.05, 0.3) * briskness
-    for foot, strength in ((0, 0.9), (0.5, 0.35)):
+    sizes = rng.normal(0, 0.2, (len(harmonics), 3)) / np.sqrt(harmonics + 1)[:, None]
+    sizes[1] += leg * rng.uniform(0.15, 0.4)
+    body = leg + waves @ sizes * pace
+    for foot, strength in ((0, 0.9), (rng.uniform(0.3, 0.6), 0.4)):
         since = (strides + foot) % 1
-        ring = np.exp(-since / rng.uniform(0.03, 0.1)) * np.sin(since * rng.uniform(40, 110))
-        body += np.outer(ring, rng.normal(0, strength, 3)) * briskness
-    swing = (waves[:, 0] + 0.25 * waves[:, 1]) * rng.uniform(0.2, 0.4) * briskness**0.5
-    return turned(body, np.outer(swing, across(leg, rng)), -leg * rng.uniform(0.05, 0.3), rate_hz)
+        ring = np.exp(-since / rng.uniform(0.03, 0.12)) * np.sin(since * rng.uniform(30, 110))
+        body += np.outer(ring, rng.normal(0, strength, 3)) * pace
+    swing = (waves[:, 0] + 0.3 * waves[:, 1]) * rng.uniform(0.2, 0.4) * pace**0.5
+    return turned(body, np.outer(swing, across(leg, rng)), -leg * rng.uniform(0.1, 0.45), rate_hz)
 
 
 def out_of_a_walk(scene: Scene, rng: Generator) -> Scene:
