@@ -125,10 +125,14 @@ def test_daily_activity_alone_personalises_the_starter(config):
 def test_a_starters_two_files_agree_and_operating_points_are_ordered(shipped):
     config = Config(shipped.preset, shipped.rates_hz[0])
     population, profile = starter.population(config), Profile.load(shipped.path)
-    assert population.profile(shifts=shipped.shifts).image() == profile.image()
-    assert profile.provenance["sources"] == list(starter.CREDITS.values())
+    shifts = shipped.shifts or profile.provenance["chosen_shifts"]
+    assert population.profile(shifts=shifts).image() == profile.image()
+    credits = [credit for name, credit in starter.CREDITS.items() if name not in shipped.unused]
+    assert profile.provenance["sources"] == credits
     assert not [
-        name for name in population.subjects if name.startswith(("MobiFall", "SFU", "WEDA"))
+        name
+        for name in population.subjects
+        if name.startswith(("MobiFall", "SFU", "WEDA", "tfall"))
     ]
     rows = population.lessons[0].rows
     votes = [

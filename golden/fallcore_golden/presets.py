@@ -76,7 +76,8 @@ PRESETS = {
     "home": Preset(
         home.PREDICTING,
         home.CONFIRMING,
-        candidates=(0b0010, 0b0110, 0b1010, 0b1110, 0b0100, 0b1100),
+        # A loud frame one or two back, whatever follows: someone who struggles is never quiet.
+        candidates=tuple(code for code in range(16) if code & 0b0110),
         votes=1,
         gate="steady",
         settling=10,
@@ -85,8 +86,8 @@ PRESETS = {
         defaults={
             "sample_rate_hz": 100,
             "highpass_shift": 7,
-            "max_vectors": 24,
-            "max_confirm_vectors": 34,
+            "max_vectors": 34,
+            "max_confirm_vectors": 38,
             "vector_bits": 10,
             "kernel_bits": 6,
         },

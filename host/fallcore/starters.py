@@ -15,8 +15,11 @@ class Starter:
     path: Path
     rates_hz: tuple[int, ...]
     """The sample rates that it serves. It is fitted at the first."""
-    shifts: tuple[float, float]
-    """Added to the models' scores. Its sets' falls are easy, so as fitted it is too cautious."""
+    shifts: tuple[float, ...] = ()
+    """Added to the models' scores, which as fitted are too cautious. With none, cross-validation
+    chooses them, and the profile's provenance holds them."""
+    unused: tuple[str, ...] = ()
+    """The sets that it may learn from, and does not."""
     trusted: bool = True
     """Whether a fit to other people's falls may go on from its confirmer. That of `plus` fits its
     own sets so closely that, as a starting point, it costs up to seven falls in a hundred."""
@@ -28,9 +31,15 @@ class Starter:
 
 
 STARTERS = (
-    Starter("plus", STARTER_PROFILE, (256, 250), (1.0, 1.0), trusted=False),
-    Starter("lean", STARTER_PROFILE.with_name("starter_lean.json"), (100, 250, 256), (0.7, 0.25)),
-    Starter("home", STARTER_PROFILE.with_name("starter_home.json"), (100, 250, 256), (0.5, 0.4)),
+    Starter("plus", STARTER_PROFILE, (256, 250), (1.0, 1.0), ("selfback",), trusted=False),
+    Starter(
+        "lean",
+        STARTER_PROFILE.with_name("starter_lean.json"),
+        (100, 250, 256),
+        (0.7, 0.25),
+        ("selfback",),
+    ),
+    Starter("home", STARTER_PROFILE.with_name("starter_home.json"), (100, 250, 256)),
 )
 
 
@@ -42,8 +51,8 @@ def serving(config: Config) -> Starter | None:
 def starter_for(config: Config) -> Profile | None:
     """The shipped starter for this chip, or None if none fits.
 
-    There is one for `plus` at 250 or 256 samples a second, and one for `lean` at 100, 250 or 256.
-    `lanes` and `record_slots` are free; any other change to the preset needs training.
+    There is one for `plus` at 250 or 256 samples a second, and one each for `lean` and `home` at
+    100, 250 or 256. `lanes` and `record_slots` are free; any other change needs training.
     """
     if not (starter := serving(config)):
         return None

@@ -37,12 +37,16 @@ SMOOTH, QUICK, POSE, GRAVITY = map(vector, ("smooth", "quick", "pose", "gravity"
 STEP, FRAME = Rate.STEP, Rate.FRAME
 
 
-def average(name: str, source: str, seconds: float, rate: Rate = Rate.DECISION) -> Feature:
-    return Average(name, source, f"{source}, averaged over {seconds:g} s", seconds, rate=rate)
+def average(
+    name: str, source: str, seconds: float, rate: Rate = Rate.DECISION, unit: str = "g"
+) -> Feature:
+    """An `Average` whose meaning says no more than that."""
+    meaning = f"{source}, averaged over {seconds:g} s"
+    return Average(name, source, meaning, seconds, rate=rate, unit=unit)
 
 
-def _less(name: str, a: str, b: str, meaning: str) -> Feature:
-    return Sum(name, (a, b), f"{a} − {b}: {meaning}", (1, -1))
+def _less(name: str, a: str, b: str, meaning: str, unit: str = "g") -> Feature:
+    return Sum(name, (a, b), f"{a} − {b}: {meaning}", (1, -1), unit=unit)
 
 
 def _zero(seconds: float, first_seconds: float) -> Iterator[Feature]:
@@ -98,9 +102,9 @@ _EACH_DECISION = (
     average("dip_long", "dip", 2),
     Dot("quick_down", QUICK + GRAVITY, "quick · gravity", unit="g²"),
     Dot("gravity_square", GRAVITY + GRAVITY, "gravity · gravity", unit="g²"),
-    _less("vertical", "quick_down", "gravity_square", "the acceleration along gravity"),
-    average("drop", "vertical", 0.33),
-    average("descent", "vertical", 1),
+    _less("vertical", "quick_down", "gravity_square", "the acceleration along gravity", "g²"),
+    average("drop", "vertical", 0.33, unit="g²"),
+    average("descent", "vertical", 1, unit="g²"),
     Constant("deep", (), "A drop beyond which a fall is no more likely", -0.3),
     Higher("plunge", ("deep", "drop"), "drop, down to −0.3 g²", unit="g²"),
     *(Size(f"y_{name}", f"{name}_y", f"|{name}_y|") for name in ("quick", "pose", "gravity")),
@@ -135,26 +139,30 @@ def _poses() -> Iterator[Feature]:
     yield Sum("stood", ("y_before", "zero"), meaning, (1, -1), rate=FRAME)
 
 
-def extremes(source: str, lower: bool = False, frames: int = 3) -> Iterator[Feature]:
-    """NAME_12 and NAME_123: an extreme over the two, and the three, frames before this one."""
+def extremes(source: str, *spans: str, lower: bool = False, unit: str = "g") -> Iterator[Feature]:
+    """An extreme of `source` over each span of frames. The span "123" is the three frames before
+    this one, and gives the feature `high_SOURCE_123` or, with `lower`, `low_SOURCE_123`."""
     name, extreme = (f"low_{source}", "lowest") if lower else (f"high_{source}", "highest")
     what = f"The {extreme} {source}"
-    yield FrameHighest(f"{name}_0", source, f"{what} in this frame so far", lower)
-    for back in range(1, frames + 1):
-        yield Lagged(f"{name}_{back}", f"{name}_{back - 1}", f"{what}, {back} s ago", rate=FRAME)
-    for backs, pair in [("12", ("1", "2")), ("123", ("3", "12"))][: frames - 1]:
-        meaning = f"{what}, or zero, in the {len(backs)} frames before this one"
-        yield Higher(f"{name}_{backs}", [f"{name}_{n}" for n in pair], meaning, lower, rate=FRAME)
+    yield FrameHighest(f"{name}_0", source, f"{what} in this frame so far", lower, unit=unit)
+    for back in range(1, int(max("".join(spans))) + 1):
+        meaning = f"{what}, {back} s ago"
+        yield Lagged(f"{name}_{back}", f"{name}_{back - 1}", meaning, rate=FRAME, unit=unit)
+    # The chip chooses between two words at a time, so "123" is the choice between "3" and "12".
+    for backs in (span[:length] for span in spans for length in range(2, len(span) + 1)):
+        pair = [f"{name}_{n}" for n in (backs if len(backs) == 2 else (backs[-1], backs[:-1]))]
+        meaning = f"{what}, or zero, from {backs[0]} to {backs[-1]} frames before this one"
+        yield Higher(f"{name}_{backs}", pair, meaning, lower, rate=FRAME, unit=unit)
 
 
 FEATURES = (
     *_EACH_STEP,
     *_EACH_DECISION,
     *_poses(),
-    *extremes("leaning"),
-    *extremes("plunge", lower=True),
-    *extremes("jolt_short"),
-    *extremes("weight_now", frames=2),
+    *extremes("leaning", "123"),
+    *extremes("plunge", "123", lower=True, unit="g²"),
+    *extremes("jolt_short", "123"),
+    *extremes("weight_now", "12"),
 )
 
 PREDICTING = (

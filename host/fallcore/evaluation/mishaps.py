@@ -80,13 +80,15 @@ def _descent(
     """
     time_s = _times(rate_hz)
     # The depth goes as a power of the time. Its acceleration is held below free fall's.
-    power, gone = rng.uniform(2.1, 4), np.clip(1 + time_s / drop_s, 0, 1)
+    power, gone = 2 + rng.exponential(0.8), np.clip(1 + time_s / drop_s, 0, 1)
     pull = power * (power - 1) * height_m / drop_s**2 / G * gone ** (power - 2)
-    pull = np.minimum(pull, rng.uniform(0.55, 0.85)) * (time_s < 0)
-    speed, first = pull.sum() * G / (rate_hz * FINE), rng.uniform(0.5, 1)
-    load = 1 - pull + _blow(time_s, 0, speed * first, rng.uniform(0.04, 0.18))
-    load += _blow(time_s, rng.uniform(0.1, 0.3), speed * (1 - first), rng.uniform(0.08, 0.2))
-    turning = ramp(time_s, -drop_s - rng.uniform(0, 1), rng.uniform(0, 0.4))
+    pull = np.minimum(pull, rng.uniform(0.55, 0.9)) * (time_s < 0)
+    speed, first = pull.sum() * G / (rate_hz * FINE), min(rng.uniform(0.35, 1.2), 1)
+    load = (
+        1 - pull + _blow(time_s, 0, speed * first, np.exp(rng.uniform(np.log(0.02), np.log(0.2))))
+    )
+    load += _blow(time_s, rng.uniform(0.1, 0.3), speed * (1 - first), rng.uniform(0.08, 0.6))
+    turning = ramp(time_s, -drop_s - rng.uniform(0.1, 1.2), rng.uniform(-0.3, 0.4))
     shaken = np.exp(-np.abs(time_s - 0.1) / rng.uniform(0.1, 0.3)) * speed * rng.exponential(0.05)
     rows = np.outer(load, up) + wander(len(time_s), rate_hz * FINE, 12, rng) * shaken[:, None]
     return _scene(turned(rows, np.outer(turning, turn), up * 0.07, rate_hz * FINE), rate_hz, rng)
@@ -100,15 +102,15 @@ def _from_level(rate_hz: int, rng: Generator, roll: float, drop_s: float) -> Sce
 
 
 def toppled(rate_hz: int, rng: Generator) -> Scene:
-    """The wearer goes down from standing, with nothing to break the fall."""
-    turn = across(LEG, rng) * rng.uniform(1.2, 1.9)
-    return _descent(rate_hz, rng, LEG, turn, rng.uniform(0.55, 1.3), rng.uniform(0.5, 1.1))
+    """The wearer goes down from standing, or from some steps up, with nothing to break the fall."""
+    turn, height_m = across(LEG, rng) * rng.uniform(1.2, 1.9), rng.uniform(0.55, 2)
+    return _descent(rate_hz, rng, LEG, turn, height_m, rng.uniform(0.5, 1.1))
 
 
 def rolled_off(rate_hz: int, rng: Generator) -> Scene:
     """The wearer rolls off a bed, or tips sideways out of a chair."""
     roll = rng.uniform(0.5, np.pi) * rng.choice([-1, 1])
-    return _from_level(rate_hz, rng, roll, rng.uniform(0.35, 1))
+    return _from_level(rate_hz, rng, roll, rng.uniform(0.3, 0.9))
 
 
 def slid(rate_hz: int, rng: Generator) -> Scene:

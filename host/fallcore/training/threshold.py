@@ -9,11 +9,14 @@ from fallcore_golden.config import Config
 from fallcore_golden.formats import SVS_BITS, SVS_ONE
 
 from ..recordings import Kind
+from .alarms import at_home
 from .examples import SAFE_FRAME_S, Example, frame_svs, stream
 from .points import Points
 
 GATE, HIGHEST_GATE_G2 = 0.6, 1.5
 """Before a confirmer, the threshold is this share of the softest falls' peak SVS, up to a limit."""
+HIGHEST_AT_HOME_G2 = 1.0
+"""The limit for a chip that learns falls in surroundings, some of which are slower and softer."""
 
 
 def with_peaks(example: Example, config: Config) -> Example:
@@ -43,7 +46,8 @@ def threshold(config: Config, points: Points) -> int:
     """
     svs = points.features[:, 0].astype(float)
     softest = float(np.quantile(svs[points.positive], 0.03))
-    value = min(GATE * softest, HIGHEST_GATE_G2 * SVS_ONE)
+    highest_g2 = HIGHEST_AT_HOME_G2 if at_home.applies(config) else HIGHEST_GATE_G2
+    value = min(GATE * softest, highest_g2 * SVS_ONE)
     if len(config.models) == 1:
         mean = np.average(svs, weights=points.share)
         rate = np.average(points.positive, weights=points.share)

@@ -24,25 +24,31 @@ class Prices:
     """Of a false alarm in every hour of wear."""
     handling: float
     """Of one in every hour of handling."""
+    made_up_falls: float = 0
+    """Of missing every one of a kind of made-up fall."""
+    mishaps: float = 0
+    """Of a false alarm at every made-up drop of the device, and again at every knock."""
+    by_subjects: float = 0.5
+    """A set of falls counts by this power of its number of subjects."""
 
 
-def _shares(amounts: dict[str, float]) -> dict[str, float]:
-    """For each name, the share of one unit, if the names share 1 by the roots of their amounts."""
-    total = sum(amount**0.5 for amount in amounts.values())
-    return {name: amount**-0.5 / total for name, amount in amounts.items()}
+def _shares(amounts: dict[str, float], power: float = 0.5) -> dict[str, float]:
+    """For each name, the share of one unit, if the names share 1 by a power of their amounts."""
+    total = sum(amount**power for amount in amounts.values())
+    return {name: amount ** (power - 1) / total for name, amount in amounts.items()}
 
 
-def of_misses(examples: Sequence[Example]) -> Floats:
+def of_misses(examples: Sequence[Example], by_subjects: float = 0.5) -> Floats:
     """The cost of missing each example, or 0 if it is no fall.
 
-    A set counts by the root of its number of subjects, and a subject in it by the root of their
-    number of falls.
+    A set counts by the power `by_subjects` of its number of subjects, and a subject in it by the
+    root of their number of falls.
     """
     falls: dict[str, Counter[str]] = {}
     for example in examples:
         if example.kind is Kind.FALL:
             falls.setdefault(example.set_name, Counter())[example.subject] += 1
-    sets = _shares({name: len(subjects) for name, subjects in falls.items()})
+    sets = _shares({name: len(subjects) for name, subjects in falls.items()}, by_subjects)
     own = {name: _shares(dict(subjects)) for name, subjects in falls.items()}
     return np.array(
         [

@@ -8,14 +8,15 @@ import numpy as np
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 
+from ...evaluation import mishaps
 from ...recordings import Kind
 from ..examples import Example
 from ..model import FloatSvm, highest_gain
-from . import costs, learner
+from . import at_home, costs, learner
 from .costs import Prices
 from .learner import Schedule
 from .lessons import Lesson
-from .material import Material
+from .material import Material, extracted
 
 Models, Lessons = tuple[FloatSvm, ...], tuple[Lesson, ...]
 """The predictor's, then the confirmer's if there is one."""
@@ -64,6 +65,30 @@ RECIPES = (
     ),
 )
 """The predictor's, then the confirmer's."""
+_THOROUGH = Schedule(
+    steps=8000,
+    rate=0.055,
+    noise=0.05,
+    decay=3e-5,
+    falls=64,
+    runs=448,
+    searches=(0, 0.04, 0.08, 0.14, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75),
+)
+HOME_RECIPES = (
+    replace(
+        RECIPES[0],
+        prices=Prices(0.5, 0.15, 0.01, made_up_falls=0.003, mishaps=0.4, by_subjects=0.9),
+        schedule=replace(_THOROUGH, give_up=2.5),
+    ),
+    replace(
+        RECIPES[1],
+        prices=Prices(0.85, 0.15, 0.2, made_up_falls=0.1, mishaps=0.15, by_subjects=1.2),
+        schedule=replace(_THOROUGH, noise=0.08),
+    ),
+)
+"""Copies in surroundings vary so much that they need less noise, and longer to learn."""
+MOST_MISHAPS, FALLS_PER_MISHAP = 600, 12
+"""Each kind of mishap is made up once for every so many varied falls, up to a limit."""
 ADVICE_WEIGHTS = (0.5, 0.1)
 """How much the misses and the false alarms of a lesson count, if it only advises."""
 OWN_FALLS = 6
@@ -73,14 +98,40 @@ KEPT_FALLS, KEPT_RUNS = 4000, 12000
 """The size of the sample of a population's lesson that is kept for adapting it."""
 
 
+def _recipes(config: Config) -> Sequence[Recipe]:
+    return HOME_RECIPES if at_home.applies(config) else RECIPES
+
+
+def _made_up(examples: Sequence[Example], config: Config, seed: int) -> list[Material]:
+    """Made-up mishaps to learn beside `examples`.
+
+    The slide from a wheelchair is left out: it is so gentle that it would teach false alarms.
+    """
+    falls = sum(example.material.copies for example in examples if example.kind is Kind.FALL)
+    count, rng = min(falls // FALLS_PER_MISHAP, MOST_MISHAPS), np.random.default_rng(seed)
+    kinds = {mishaps.dropped: False, mishaps.knocked: False}
+    kinds |= {mishaps.toppled: True, mishaps.rolled_off: True}
+    made = []
+    for mishap, fall in kinds.items() if count else ():
+        clips = (at_home.of_mishap(mishap, fall, config.sample_rate_hz, rng) for _ in range(count))
+        made.append(extracted(config, count, clips))
+    return made
+
+
 def _lesson(
-    examples: Sequence[Example], config: Config, model: int, threshold: int, prices: Prices
+    examples: Sequence[Example],
+    config: Config,
+    model: int,
+    threshold: int,
+    prices: Prices,
+    made_up: Sequence[Material] = (),
 ) -> Lesson:
     """What the predictor (0) or the confirmer (1) has to learn from `examples`."""
+    each = costs.of_misses(examples, prices.by_subjects), costs.of_alarms(examples, prices)
+    priced = list(zip((example.material for example in examples), *each, strict=True))
+    priced += [(material, prices.made_up_falls, prices.mishaps) for material in made_up]
     parts = []
-    each = zip(examples, costs.of_misses(examples), costs.of_alarms(examples, prices), strict=True)
-    for example, miss, alarm in each:
-        material: Material = example.material
+    for material, miss, alarm in priced:
         own = [material.decisions]
         if model:  # thresholds either side of this one, since a patient's may differ
             own = [
@@ -105,8 +156,9 @@ def fit(
     model starts afresh, and what that one learnt from counts for less.
     """
     top, rng, models, lessons = highest_gain(config), np.random.default_rng(seed), [], []
-    for index, (layout, recipe) in enumerate(zip(config.models, RECIPES, strict=False)):
-        lesson = _lesson(examples, config, index, threshold, recipe.prices)
+    made_up = _made_up(examples, config, seed) if at_home.applies(config) and not known else []
+    for index, (layout, recipe) in enumerate(zip(config.models, _recipes(config), strict=False)):
+        lesson = _lesson(examples, config, index, threshold, recipe.prices, made_up)
         share = min(max(len(lesson.falls) / FULL_FALLS, 0.3), 1)
         schedule = replace(recipe.schedule, steps=round(share * recipe.schedule.steps))
         if known and not trusted and index == 1 and len(lesson.falls):
@@ -135,7 +187,8 @@ def personalise(
 ) -> Models:
     """Go on learning, from the population's `lessons` and the patient's trials together."""
     falls, adapted = sum(example.kind is Kind.FALL for example in patient), []
-    for index, (model, known, recipe) in enumerate(zip(models, lessons, RECIPES, strict=False)):
+    recipes = _recipes(config)
+    for index, (model, known, recipe) in enumerate(zip(models, lessons, recipes, strict=False)):
         own = _lesson(patient, config, index, threshold, recipe.own_prices)
         share = recipe.own_share * min(falls / OWN_FALLS, 1)
         lesson = Lesson.joined([known.normalised().weighted(1 - share, 1), own.weighted(share, 1)])

@@ -17,11 +17,8 @@ from ..model import FloatSvm
 from ..optimiser import Optimiser
 from .lessons import CHANCES, Lesson, drawn
 
-BATCH_FALLS, BATCH_RUNS = 48, 144
 STEPS_PER_DRAW = 50
 """The working set is scored again after this many steps."""
-SEARCHES = (0, 0.05, 0.12, 0.25, 0.4, 0.55, 0.75)
-"""How far through the steps every stretch is scored, for a new working set."""
 HARD_RUNS, ANY_RUNS = 8000, 3000
 HIGHEST_BIAS = -3.0
 """Far from every vector the score is the bias, so what is unlike all it has met raises nothing."""
@@ -45,6 +42,11 @@ class Schedule:
     give_up: float = np.inf
     """A fall that scores this far below zero pulls only half as hard, and a lower one less still.
     Some give no warning at all, and chasing them costs false alarms."""
+    falls: int = 48
+    runs: int = 144
+    """Each step draws so many falls, and so many of the stretches' runs."""
+    searches: tuple[float, ...] = (0, 0.05, 0.12, 0.25, 0.4, 0.55, 0.75)
+    """How far through the steps every stretch is scored, for a new working set."""
 
 
 def _typical(lesson: Lesson, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
@@ -94,14 +96,15 @@ class _WorkingSet:
         self._costs = np.append(costs, lesson.alarm_costs[stretches])
         self._shares = np.zeros(len(self._costs))
 
-    def draw(self, model: FloatSvm) -> tuple[NDArray, Floats]:
-        """Runs for some steps, as often as they add to the loss, and the weights that undo that."""
+    def draw(self, model: FloatSvm, each: int) -> tuple[NDArray, Floats]:
+        """`each` runs for each of some steps, drawn as often as they add to the loss, and the
+        weights that undo that."""
         count, _, width = self._runs.shape
         scores = model.scores(self._runs.reshape(-1, width)).reshape(count, -1).min(axis=1)
         pull = self._costs * (expit(scores) + 1e-4)
         self._shares = self._shares / 2 + pull / pull.sum()
         chances = self._shares / self._shares.sum()
-        chosen = self._rng.choice(count, (STEPS_PER_DRAW, BATCH_RUNS), p=chances)
+        chosen = self._rng.choice(count, (STEPS_PER_DRAW, each), p=chances)
         return self._runs[chosen], self._costs[chosen] / chances[chosen]
 
 
@@ -111,12 +114,12 @@ def _errors(scores: NDArray, weights: Floats, give_up: float) -> tuple[NDArray, 
     `scores` has a line for each run: every chance of every fall, then the stretches' runs.
     """
     weakest = scores.argmin(axis=1) + np.arange(len(scores)) * scores.shape[1]
-    of_falls, of_stretches = np.split(scores.ravel()[weakest], [BATCH_FALLS * CHANCES])
+    of_falls, of_stretches = np.split(scores.ravel()[weakest], [-len(weights)])
     chances = of_falls.reshape(-1, CHANCES)
     best, shares = chances.max(axis=1, keepdims=True), softmax(chances / SHARING, axis=1)
     # The logistic loss has the slope −expit(−score) for a fall, and expit(score) for a stretch.
-    missed = -expit(-best) * expit(best + give_up) * shares / BATCH_FALLS
-    alarmed = np.minimum(expit(of_stretches) * weights, HEAVIEST_RUN) / BATCH_RUNS
+    missed = -expit(-best) * expit(best + give_up) * shares / len(chances)
+    alarmed = np.minimum(expit(of_stretches) * weights, HEAVIEST_RUN) / len(weights)
     return weakest, np.append(missed, alarmed)
 
 
@@ -126,7 +129,7 @@ def learn(
     """Go on from `model`, at a rate that falls to zero."""
     rng, lesson = np.random.default_rng(seed), lesson.normalised()
     count, width = model.vectors.shape
-    batch = BATCH_FALLS * CHANCES + BATCH_RUNS
+    batch = schedule.falls * CHANCES + schedule.runs
     # Drawing noise is slow, so each step takes a slice of one pool. A run's rows share their noise.
     jitter = schedule.noise * _spread(np.concatenate(_typical(lesson, rng)))
     noise = (rng.standard_normal((16 * batch, 1, width)) * jitter).astype(np.float32)
@@ -136,10 +139,12 @@ def learn(
     steps = draws * STEPS_PER_DRAW
     optimiser = Optimiser(model, steps, rate, schedule.decay, top_gain, HIGHEST_BIAS)
     for draw in range(draws):
-        if draw in {int(part * draws) for part in SEARCHES}:
+        if draw in {int(part * draws) for part in schedule.searches}:
             working.search(optimiser.model())
-        chosen = rng.choice(len(lesson.falls), (STEPS_PER_DRAW, BATCH_FALLS), p=lesson.miss_costs)
-        for falls, runs, run_weights in zip(chosen, *working.draw(optimiser.model()), strict=True):
+        shape = STEPS_PER_DRAW, schedule.falls
+        chosen = rng.choice(len(lesson.falls), shape, p=lesson.miss_costs)
+        against = working.draw(optimiser.model(), schedule.runs)
+        for falls, runs, run_weights in zip(chosen, *against, strict=True):
             at = rng.integers(len(noise) - batch)
             rows = np.concatenate([lesson.falls[falls].reshape(-1, *runs.shape[1:]), runs])
             scores = optimiser.scores((rows + noise[at : at + batch]).reshape(-1, width))

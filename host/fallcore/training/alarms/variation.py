@@ -47,10 +47,12 @@ class Clip:
 
     samples: Ints
     impact_s: float = np.inf
+    warns: bool = True
+    """Whether the predictor should learn this fall. A made-up stumble would hide the warning."""
 
 
 @njit(cache=True)
-def _played(samples: Ints, start: float, count: int, speed: float, vigour: float) -> Floats:
+def played(samples: Ints, start: float, count: int, speed: float, vigour: float) -> Floats:
     """`count` rows in g, from row `start`. Before row 0, that row is held."""
     out = np.empty((count, 3))
     for n in range(count):
@@ -79,10 +81,15 @@ def _averaged(rows: Floats, constant: float) -> Floats:
     return np.asarray(lfilter([1 - keep], [1, -keep], rows, axis=0, zi=keep * rows[:1])[0])
 
 
-def sensed(motion_g: Floats, rate_hz: int, as_worn: bool, rng: np.random.Generator) -> Ints:
+def sensed(
+    motion_g: Floats, rate_hz: int, as_worn: bool, rng: np.random.Generator, error: float = 1
+) -> Ints:
     """As a sensor with its own errors, bandwidth and range would give it. Unless `as_worn`, it is
-    turned any way about the leg, tilted, and perhaps upside down or on the other leg."""
-    angles, gains = rng.normal(0, AS_WORN_DEGREES, 3), 1 + rng.uniform(-GAIN, GAIN, 3)
+    turned any way about the leg, tilted, and perhaps upside down or on the other leg.
+
+    `error` multiplies the errors of gain and offset.
+    """
+    angles, gains = rng.normal(0, AS_WORN_DEGREES, 3), 1 + error * rng.uniform(-GAIN, GAIN, 3)
     if not as_worn:
         angles = np.append(rng.normal(0, TILT_DEGREES, 2), rng.uniform(0, 360))
         gains *= rng.choice([-1, 1], 3)
@@ -94,7 +101,7 @@ def sensed(motion_g: Floats, rate_hz: int, as_worn: bool, rng: np.random.Generat
         turns = np.outer(np.arange(len(read)) / rate_hz, rng.uniform(*RINGING_HZ, 3))
         read += _averaged(jolts, 0.04 * rate_hz) * np.sin(2 * np.pi * turns) * rng.uniform(0, 0.9)
     limit = rng.choice(RANGES_G)
-    return to_counts(np.clip(read + rng.uniform(-OFFSET_G, OFFSET_G, 3), -limit, limit))
+    return to_counts(np.clip(read + error * rng.uniform(-OFFSET_G, OFFSET_G, 3), -limit, limit))
 
 
 def of_fall(
@@ -108,7 +115,7 @@ def of_fall(
     end_s = min(len(samples) / rate_hz, impact_s + DETECTION_S * speed)
     count, impact_s = int((end_s - start_s) * rate_hz / speed), (impact_s - start_s) / speed
     vigour = OWN_VIGOUR if as_worn else FALL_VIGOUR
-    motion = _played(samples, start_s * rate_hz, count, speed, rng.uniform(*vigour))
+    motion = played(samples, start_s * rate_hz, count, speed, rng.uniform(*vigour))
     if walking:
         time_s = np.arange(count) / rate_hz
         fading = np.clip((impact_s - rng.uniform(0.3, 1) - time_s) / 0.4, 0, 1)
@@ -116,12 +123,12 @@ def of_fall(
     return Clip(sensed(motion, rate_hz, as_worn, rng), impact_s)
 
 
-def of_daily(
+def daily_motions(
     samples: Ints, copies: Sequence[bool], rate_hz: int, rng: np.random.Generator
-) -> Iterator[Clip]:
+) -> Iterator[tuple[Floats, bool]]:
     """Copies of the first part of the recording, and of each other in which something moves.
 
-    `copies` says of each whether it is as worn.
+    `copies` says of each whether it is as worn, and that comes back with it.
     """
     overlap, length = OVERLAP_S * rate_hz, CLIP_S * rate_hz
     for first in range(0, max(len(samples) - overlap, 1), length - overlap):
@@ -131,5 +138,12 @@ def of_daily(
         for as_worn in copies:
             start, speed = -rng.random() * rate_hz, np.exp(rng.uniform(-SPEED, SPEED))
             count = int((len(part) - start) / speed)
-            motion = _played(part, start, count, speed, rng.uniform(*OWN_VIGOUR))
-            yield Clip(sensed(motion, rate_hz, as_worn, rng))
+            yield played(part, start, count, speed, rng.uniform(*OWN_VIGOUR)), as_worn
+
+
+def of_daily(
+    samples: Ints, copies: Sequence[bool], rate_hz: int, rng: np.random.Generator
+) -> Iterator[Clip]:
+    """`daily_motions`, each as some sensor gives it."""
+    for motion, as_worn in daily_motions(samples, copies, rate_hz, rng):
+        yield Clip(sensed(motion, rate_hz, as_worn, rng))
