@@ -27,7 +27,7 @@ from fallcore_sim import spi, stimulus
 from fallcore_sim.bench import Bench
 from fallcore_sim.engine import Input
 
-CONFIG = Config("lean")
+CONFIG = Config("home")
 
 
 def fall() -> Figure:
@@ -70,7 +70,7 @@ def tenth() -> Figure:
     axes.plot(arrivals, 0 * arrivals, "v", color="black")
     axes.set(yticks=range(len(names) + 1), yticklabels=["samples arrive", *names])
     axes.set(xlabel=f"cycles of a {clock_hz:,} Hz clock", xlim=(-20, clock_hz / DECISION_RATE_HZ))
-    axes.set_title("lean, in the tenth of a second in which it confirms a fall")
+    axes.set_title("home, in the tenth of a second in which it confirms a fall")
     axes.invert_yaxis()
     return figure
 

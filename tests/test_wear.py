@@ -91,7 +91,7 @@ def test_sensor_error_is_applied_to_every_axis():
     [
         (48, 15, 1.5, "moved by +1.5, which gave 15.0 a day in 48.00 h of unseen wear"),
         (48, 2, -5, "2.0 a day"),
-        (0.1, 300, -5.75, "which gave 240.0"),
+        (0.1, 300, -5.75, "moved by -5.75, on only 0.1 h"),
         (2, 1, -6, "too little activity to tell (72 h needed)"),
     ],
 )
@@ -147,11 +147,12 @@ def test_the_commands_set_a_budget_and_score_long_wear(folders, tmp_path, capsys
     assert result["long_wear"]["by_subject"]["ann"]["hours"] == pytest.approx(24 / 3600)
     assert result["curves"]["detection"]["sensitivity"]["lab"][HERE] == 1
     assert [row["detection"]["sensitivity"] for row in result["sensor_error"].values()] == [1] * 6
-    for part in ("each day worn", "operating point marked", "Sensor error", "&lt;i&gt;_^day"):
+    for part in ("each day worn", "Sensor error", "&lt;i&gt;_^day"):
         assert part in page
     assert "<i>" not in page
+    assert "operating point marked" not in page  # 24 s of activity gives no rate a day
 
     assert main(["evaluate", *folders, "--profile", "starter", "--preset", "lean"]) == 0
-    assert "false falls a day 0.0 (0; 0.0–" in capsys.readouterr().out
+    assert "false falls a day unknown (0 in under an hour)" in capsys.readouterr().out
     assert main(["evaluate", *folders, "--profile", "starter", "--preset", "paper"]) == 2
     assert "no starter fits" in capsys.readouterr().err

@@ -9,7 +9,7 @@ from ._config import add_config_options, config_from
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", default="fallcore-demo", metavar="DIR")
-    add_config_options(parser, "lean")
+    add_config_options(parser, "home")
 
 
 def run(args: argparse.Namespace) -> None:

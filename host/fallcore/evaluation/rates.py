@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.stats import binomtest
 
+from fallcore_golden.profile import Profile
+
 from ..recordings import Kind
 
 TASKS = ("prediction", "detection")
+FEWEST_HOURS = 0.1
+"""No rate an hour is printed from less activity than this."""
 
 
 class Setting(enum.StrEnum):
@@ -35,6 +39,19 @@ class Alarms:
     """The score that came nearest to the alarm (in time, for a fall), for the ROC curve."""
     shifted: tuple[int, ...] = ()
     """With the score moved by each of `wear.SHIFTS`: the count or, for a fall, 1 if caught."""
+    times_s: tuple[float, ...] = ()
+    """When each rose, on the clock of the trial's file."""
+
+
+@dataclass(frozen=True)
+class Playing:
+    """How a chip was given a trial: enough to give it the same again."""
+
+    profile: Profile
+    arguments: tuple[str, ...]
+    """The file and flags for `fallcore explain`; none if the trial has no file."""
+    impact_s: float | None
+    """On the file's clock."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +65,7 @@ class Outcome:
     detection: Alarms
     set_name: str = ""
     setting: Setting = Setting.STAGED
+    playing: Playing | None = None
 
 
 def grouped(outcomes: Sequence[Outcome], field: str) -> dict[str, list[Outcome]]:
@@ -107,7 +125,9 @@ def lines(result: dict[str, Any]) -> list[str]:
         details = {
             "median lead {:.0f} ms before the rule-derived impact": task.get("median_lead_ms"),
             "median latency {:.0f} ms": task.get("median_latency_ms"),
-            "{:.1f} false alarms an hour": task["false_alarms_per_hour"],
+            "{:.1f} false alarms an hour": task["false_alarms_per_hour"]
+            if task["daily_hours"] >= FEWEST_HOURS
+            else None,
         }
         parts = [form.format(value) for form, value in details.items() if value is not None]
         if task["near_falls_alarmed"] is not None:

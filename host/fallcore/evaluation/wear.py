@@ -12,6 +12,8 @@ from .rates import TASKS, Outcome, Setting, grouped
 SHIFTS = np.arange(-24, 12) / 4
 """What may be added to a model's score, in log-odds, to move its operating point."""
 DAY_S = 86400
+FEWEST_HOURS = 1
+"""No rate a day is printed from less activity than this. The count is printed instead."""
 
 
 def days(outcomes: Sequence[Outcome]) -> float:
@@ -27,6 +29,7 @@ def a_day(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         bounds = np.nan_to_num(chi2.ppf([0.025, 0.975], [2 * count, 2 * count + 2]) / 2)
         result[task] = {
             "false_alarms": count,
+            "long_enough": 24 * worn >= FEWEST_HOURS,
             "false_alarms_per_day": count / worn,
             "false_alarms_per_day_interval": (bounds / worn).tolist(),
         }
@@ -75,8 +78,15 @@ def curve(outcomes: Sequence[Outcome], task: str) -> dict[str, Any] | None:
 
 def describe(task: dict[str, Any]) -> str:
     """One task of `a_day` as text, with its count and interval."""
+    if not task.get("long_enough", True):
+        return f"unknown ({task['false_alarms']} in under an hour)"
     low, high = task["false_alarms_per_day_interval"]
     return f"{task['false_alarms_per_day']:.1f} ({task['false_alarms']}; {low:.1f}–{high:.1f})"
+
+
+def lasting(hours: float) -> str:
+    """A length of time in hours or, if that would read as none, in seconds."""
+    return f"{hours:.1f} h" if hours >= 0.1 else f"{3600 * hours:.0f} s"
 
 
 def lines(result: dict[str, Any]) -> list[str]:
@@ -89,7 +99,8 @@ def lines(result: dict[str, Any]) -> list[str]:
     if result.get("handling"):
         rows["handling"] = result["handling"]
     return [
-        f"{name:14} {row['hours']:5.1f} h: false Fall Risks a day {describe(row['prediction'])}, "
+        f"{name:14} {lasting(row['hours']):>7}: "
+        f"false Fall Risks a day {describe(row['prediction'])}, "
         f"false falls a day {describe(row['detection'])}"
         for name, row in rows.items()
     ]

@@ -50,6 +50,8 @@ class Example:
     peak_svs: int = 0
     earlier_svs: int = 0
     """The highest SVS well before the impact."""
+    source: tuple[str, ...] = ()
+    """The trial's file and the flags with which a command reads it, if it has a file."""
 
     def file_s(self, played_s: float) -> float:
         """The time in the trial's file of a time in `samples`."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from fallcore_golden.errors import FallcoreError
 
 from ..evaluation import wear
-from ..evaluation.rates import TASKS, Outcome
+from ..evaluation.rates import TASKS, Outcome, Setting
+from ..recordings import Kind
 
 FEWEST_EXPECTED = 3
 """Activity in which the budget allows fewer alarms than this cannot tell it from none."""
@@ -51,6 +53,32 @@ def choose(outcomes: Sequence[Outcome], task: str, per_day: float, shift: float)
     }
 
 
+@dataclass(frozen=True)
+class Budget:
+    """The false alarms that are allowed in each setting."""
+
+    per_day: float
+    per_day_handled: float
+    staged_share: float
+    """Of the staged recordings of daily activity, the share that may have one."""
+
+
+def within(outcomes: Sequence[Outcome], task: str, budget: Budget) -> float:
+    """The highest of `wear.SHIFTS` up to which `outcomes` keep to all three parts of `budget`."""
+    kept = np.ones(len(wear.SHIFTS), bool)
+    for setting in Setting:
+        own = [o for o in outcomes if o.kind is Kind.DAILY and o.setting is setting]
+        counts = np.reshape([getattr(o, task).shifted for o in own], (-1, len(kept)))
+        if setting is Setting.STAGED:
+            kept &= (counts > 0).sum(axis=0) <= budget.staged_share * len(own)
+        elif own:
+            per_day = budget.per_day if setting is Setting.WEAR else budget.per_day_handled
+            kept &= counts.sum(axis=0) <= per_day * wear.days(own)
+    if not kept[0]:
+        raise FallcoreError(f"no operating point keeps {ALARMS[task]} within its budget")
+    return float(wear.SHIFTS[np.logical_and.accumulate(kept)][-1])
+
+
 def lines(chosen: dict[str, dict[str, Any]]) -> list[str]:
     """The results of `choose`, by task, in words."""
     text = []
@@ -60,10 +88,12 @@ def lines(chosen: dict[str, dict[str, Any]]) -> list[str]:
             text.append(f"{head}: not set, since there is no unseen activity to tell from")
             continue
         what = "wear" if point["judged_on"] == "wear" else "staged daily activity"
-        found = (
-            f"score moved by {point['shift']:+g}, which gave {point['measured_per_day']:.1f} a day "
-            f"in {point['hours']:.2f} h of unseen {what}"
-        )
+        found = f"score moved by {point['shift']:+g}"
+        if point["hours"] >= wear.FEWEST_HOURS:
+            found += f", which gave {point['measured_per_day']:.1f} a day in {point['hours']:.2f} h"
+        else:
+            found += f", on only {wear.lasting(point['hours'])}"
+        found += f" of unseen {what}"
         if not point["met"]:
             found = f"not met even at the least sensitive point; {found}"
         if not point["enough"]:

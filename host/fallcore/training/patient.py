@@ -1,5 +1,6 @@
 """One call from trials to a profile, with its cross-validated scores."""
 
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -14,6 +15,7 @@ from ..evaluation import protocols, wear
 from ..evaluation.rates import TASKS, Outcome, rates
 from ..recordings import Kind, Trial
 from ..recordings.collection import person_called
+from ..starters import serving
 from . import fit, starter
 from . import operating_point as budget
 from .preparation import prepare_all
@@ -26,6 +28,18 @@ def _patient(trials: Sequence[Trial], subject: str | None) -> set[str]:
     if subject is not None:
         return {person_called(subject, trials)}
     return people if len(people) == 1 else set()
+
+
+def _check_for_falls(trials: Sequence[Trial], config: Config, patients: set[str]) -> None:
+    """With no starter to lend its falls, say how to borrow a public set's instead."""
+    if not serving(config) and all(trial.kind is not Kind.FALL for trial in trials):
+        subject = "".join(f" --subject {shlex.quote(name)}" for name in patients)
+        raise FallcoreError(
+            "training needs falls, and no starter fits this chip's features and sizes to lend its "
+            "own. The patient need not fall: add the folder of a public set of falls to the same "
+            f"command, as in `fallcore train DAILY umafall{subject}`. docs/recordings.md says "
+            "where to get one"
+        )
 
 
 def train(
@@ -47,6 +61,7 @@ def train(
     fit.check_operating_point(operating_point)
     budgets = [] if false_alarms_per_day is None else budget.budgets(false_alarms_per_day)
     patients = _patient(trials, subject)
+    _check_for_falls(trials, config, patients)
     examples = prepare_all(trials, config, seed, patients=patients)
     patient = [example for example in examples if example.subject in patients]
     others = [example for example in examples if example.subject not in patients]

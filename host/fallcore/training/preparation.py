@@ -99,6 +99,7 @@ def _examples(
             duration_s=played.recorded_s(start_s, end_s),
             lead_in=int(rng.integers(rate)),
             skipped=played.skipped(start_s),
+            source=(str(trial.path), *trial.options.flags()) if trial.path else (),
         )
         examples.append(for_fitting(example, config, patient, rng) if fitted else example)
     return examples

@@ -12,12 +12,15 @@ from fallcore_golden.profile import Profile
 
 from ...console import progress
 from ...evaluation import wear as long_wear
+from ...evaluation.activities import spelt_out
 from ...evaluation.protocols import SUBJECT_GROUPS, Fold, Group, check_distinct, plan
 from ...evaluation.rates import TASKS, Outcome, Setting, grouped, rates
 from ...recordings import Kind, Trial
 from .. import fit, starter
 from ..examples import Example
 from ..preparation import prepare_all
+from . import context
+from .mistakes import ProfileFlags, mistakes
 from .trial import Wear, score
 
 AS_RECORDED = Wear()
@@ -43,9 +46,14 @@ class Evaluation:
     learnt_from: list[str] = field(default_factory=list)
     seen: list[str] = field(default_factory=list)
     """The tested subjects whom a given profile may have learnt from, which would flatter it."""
+    in_context: dict[str, list[Outcome]] = field(default_factory=dict)
+    """The staged trials' outcomes in each of the made-up surroundings."""
+    mishaps: list[Outcome] = field(default_factory=list)
+    """A given profile's outcomes on made-up mishaps, each of which is an activity."""
 
-    def summary(self) -> dict[str, Any]:
-        """The rates in all and by set, activity and subject; long wear; curves; sensor error."""
+    def summary(self, profile_flags: ProfileFlags | None = None) -> dict[str, Any]:
+        """The rates in all and by set, activity, subject, cause and context; long wear; curves;
+        sensor error; and each mistake, which has a command if `profile_flags` is given."""
         result: dict[str, Any] = {"preset": self.config.preset, "protocol": self.protocol}
         result |= rates(self.outcomes)
         for key, name in (("set", "set_name"), ("activity", "activity"), ("subject", "subject")):
@@ -57,12 +65,27 @@ class Evaluation:
             **long_wear.summary(self.outcomes),
             "curves": {task: long_wear.curve(self.outcomes, task) for task in TASKS},
             "sensor_error": {name: rates(part) for name, part in errors.items()},
+            "by_cause": _by_cause(self.outcomes),
+            "in_context": {name: rates(part) for name, part in self.in_context.items()},
+            "mishaps": {n: rates(part) for n, part in grouped(self.mishaps, "activity").items()},
+            "mistakes": mistakes(self.outcomes, profile_flags),
             "data": {
                 name: _data(part) for name, part in grouped(self.outcomes, "set_name").items()
             },
             "learnt_from": self.learnt_from,
             "seen_in_fitting": self.seen,
         }
+
+
+def _by_cause(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """For each set, the rates of each kind of fall that it names."""
+    falls = [outcome for outcome in outcomes if outcome.kind is Kind.FALL]
+    return {
+        name: {
+            spelt_out(name, code): rates(part) for code, part in grouped(own, "activity").items()
+        }
+        for name, own in grouped(falls, "set_name").items()
+    }
 
 
 def _data(outcomes: Sequence[Outcome]) -> dict[str, Any]:
@@ -75,14 +98,19 @@ def _data(outcomes: Sequence[Outcome]) -> dict[str, Any]:
 
 
 Tested = list[tuple[str | None, Outcome]]
-"""Outcomes, each with the name of its sensor error, if it has one."""
+"""Outcomes, each with the name of its sensor error or its context, if it has one."""
 
 
-def _test(profile: Profile, examples: Sequence[Example], wear: Wear, errors: bool) -> Tested:
+def _test(
+    profile: Profile, examples: Sequence[Example], wear: Wear, errors: bool, contexts: bool
+) -> Tested:
     tested: Tested = [(None, score(profile, example, wear)) for example in examples]
     for name, error in SENSOR_ERRORS.items() if errors else ():
         staged = (example for example in examples if example.setting is Setting.STAGED)
         tested += [(name, score(profile, example, replace(wear, **error))) for example in staged]
+    for example in examples if contexts else ():
+        made = context.in_contexts(example, profile.config.sample_rate_hz)
+        tested += [(name, score(profile, each, wear)) for name, each in made]
     return tested
 
 
@@ -92,6 +120,7 @@ def _run(
     how: tuple[str, Wear, int],
     population: fit.Fitted | None,
     errors: bool = False,
+    contexts: bool = False,
 ) -> Tested:
     """Fit the group's population, which `population` helps, then make and test each fold."""
     (operating_point, wear, seed), tested = how, []
@@ -99,7 +128,7 @@ def _run(
         population = fit.fit_population(group.population, config, seed, population)
     for fold in group.folds:
         profile = fit.for_patient(population, fold.patient, config, seed).profile(operating_point)
-        tested += _test(profile, fold.tested, wear, errors)
+        tested += _test(profile, fold.tested, wear, errors, contexts)
     return tested
 
 
@@ -132,7 +161,8 @@ def _gathered(config: Config, protocol: str, tested: Tested, **notes: Any) -> Ev
     parts: dict[Any, list[Outcome]] = {}
     for name, outcome in tested:
         parts.setdefault(name, []).append(outcome)
-    return Evaluation(config, protocol, parts.pop(None), parts, **notes)
+    errors = {name: parts.pop(name) for name in SENSOR_ERRORS if name in parts}
+    return Evaluation(config, protocol, parts.pop(None), errors, in_context=parts, **notes)
 
 
 def evaluate(
@@ -147,11 +177,12 @@ def evaluate(
     jobs: int = -1,
     groups: int = SUBJECT_GROUPS,
     sensor_errors: bool = False,
+    contexts: bool = False,
 ) -> Evaluation:
     """Score `config` on `trials` or, given `test`, on that after learning from `trials`.
 
     Subjects are left out in at most `groups` groups. With `sensor_errors`, the staged trials are
-    also tested under each of `SENSOR_ERRORS`.
+    also tested under each of `SENSOR_ERRORS` and, with `contexts`, in made-up surroundings.
     """
     people, personal = {trial.person for trial in test or trials}, protocol != "unseen"
     patients = people if personal else ()
@@ -162,7 +193,9 @@ def evaluate(
     planned = plan(examples, protocol, tested, seed, groups)
     helper = starter.helper(config, trials, examples, people)
     how = operating_point, wear, seed
-    work = (delayed(_run)(_lighter(g), config, how, helper, sensor_errors) for g in planned)
+    work = (
+        delayed(_run)(_lighter(g), config, how, helper, sensor_errors, contexts) for g in planned
+    )
     results = Parallel(jobs, return_as="generator", max_nbytes=None)(work)
     outcomes = [each for part in progress(results, "folds", len(planned)) for each in part]
     sources = sorted({trial.set_name for trial in trials}) + [starter.SOURCE] * bool(helper)
@@ -185,16 +218,24 @@ def evaluate_profile(
     wear: Wear = AS_RECORDED,
     seed: int = 0,
     sensor_errors: bool = False,
+    contexts: bool = False,
 ) -> Evaluation:
-    """Score a profile as it is, such as a starter. Nothing is fitted."""
+    """Score a profile as it is, such as a starter. Nothing is fitted.
+
+    The options are those of `evaluate`, but `contexts` also adds the made-up mishaps.
+    """
     examples, notes = prepare_all(trials, profile.config, seed, fitted=False), profile.provenance
     tested = [
         each
         for example in progress(examples, "scoring")
-        for each in _test(profile, [example], wear, sensor_errors)
+        for each in _test(profile, [example], wear, sensor_errors, contexts)
     ]
+    made_up = context.made_up(profile.config.sample_rate_hz, seed) if contexts else ()
+    mishaps = [score(profile, example, wear) for example in made_up]
     # Only a starter lists its subjects. A user's profile names its sets, and no other patient.
     sources = _listed(notes, "sources")
     named = _listed(notes, "subjects") + _listed(notes, "patient")
     seen = sorted({e.subject for e in examples if e.subject in named or e.set_name in sources})
-    return _gathered(profile.config, "fixed", tested, learnt_from=sources, seen=seen)
+    return _gathered(
+        profile.config, "fixed", tested, learnt_from=sources, seen=seen, mishaps=mishaps
+    )

@@ -8,11 +8,12 @@ from sklearn.metrics import roc_curve
 
 from ...evaluation import wear
 from ...evaluation.activities import spelt_out
-from ...evaluation.rates import TASKS, describe, grouped, rates
+from ...evaluation.rates import FEWEST_HOURS, TASKS, describe, grouped, rates
 from ...plots import picture
 from ...recordings import Kind
 from ...rendering import render
 from .folds import Evaluation
+from .mistakes import ProfileFlags
 
 
 def _by_recording(evaluation: Evaluation) -> Figure:
@@ -34,8 +35,12 @@ def _by_recording(evaluation: Evaluation) -> Figure:
 
 
 def _trade(curves: dict[str, Any]) -> Figure | None:
-    """Each set's sensitivity against false alarms a day. None unless there are both."""
-    curves = {task: curve for task, curve in curves.items() if curve and curve["sensitivity"]}
+    """Each set's sensitivity against false alarms a day. None unless both can be told."""
+    curves = {
+        task: curve
+        for task, curve in curves.items()
+        if curve and curve["sensitivity"] and curve["hours"] >= wear.FEWEST_HOURS
+    }
     if not curves:
         return None
     figure = Figure((10, 4), layout="constrained")
@@ -63,9 +68,12 @@ def _trade(curves: dict[str, Any]) -> Figure | None:
     return figure
 
 
-def html(evaluation: Evaluation) -> str:
-    """The data, rates, long wear, curves, sensor error, and results by activity and subject."""
-    result = evaluation.summary()
+def html(evaluation: Evaluation, profile_flags: ProfileFlags | None = None) -> str:
+    """The data, rates, long wear, curves, sensor error, and results by activity and subject.
+
+    `profile_flags` is as for `Evaluation.summary`.
+    """
+    result = evaluation.summary(profile_flags)
     figures = {"by_recording": _by_recording(evaluation), "trade": _trade(result["curves"])}
     images = {name: f and base64.b64encode(picture(f)).decode() for name, f in figures.items()}
     activities = {
@@ -74,4 +82,5 @@ def html(evaluation: Evaluation) -> str:
         for code, part in grouped(outcomes, "activity").items()
     }
     helpers = {"describe": describe, "a_day": wear.describe, "tasks": TASKS}
+    helpers |= {"lasting": wear.lasting, "fewest_hours": FEWEST_HOURS}
     return render("evaluation.html", result=result, images=images, activities=activities, **helpers)

@@ -22,7 +22,7 @@ from fallcore_golden.formats import (
 from fallcore_golden.profile import Profile
 
 from ...evaluation.impact import DETECTION_S, PREDICTION_S
-from ...evaluation.rates import Alarms, Outcome
+from ...evaluation.rates import Alarms, Outcome, Playing
 from ...evaluation.wear import SHIFTS
 from ...recordings import Kind
 from ..examples import BLOCK, Example, led_in
@@ -111,6 +111,17 @@ def _stream(profile: Profile, samples: Ints, wear: Wear) -> tuple[list[Event], F
     return events, sliding_window_view(line, design.votes).min(axis=1), np.concatenate(frames)
 
 
+def _arguments(example: Example, wear: Wear) -> tuple[str, ...]:
+    """What makes `fallcore explain` play the trial as `score` does, the sensor's errors aside."""
+    if not example.source:
+        return ()
+    flags = [f"--phase={example.lead_in}"]
+    flags += [f"--start={example.file_s(0):.4f}"] * bool(example.file_s(0))
+    flags += ["--upside-down"] * wear.upside_down
+    flags += [f"--turn={wear.turn_degrees:g}"] * bool(wear.turn_degrees)
+    return *example.source, *flags
+
+
 def score(profile: Profile, example: Example, wear: Wear) -> Outcome:
     """Stream the whole trial through a freshly reset chip."""
     config, lead_in = profile.config, example.lead_in
@@ -135,7 +146,10 @@ def score(profile: Profile, example: Example, wear: Wear) -> Outcome:
         counts = _shifted(scores, SHIFTS, dead, kind == "risk", *span)
         counts = counts if impact is None else np.minimum(counts, 1)
         shifted = tuple(counts.tolist()) if kind == "risk" or profile.confirmer else ()
-        return Alarms(len(rose), timing, float(scores[counted].max(initial=NEVER)), shifted)
+        times_s = tuple(example.file_s(max(n - lead_in, 0) / rate) for n in rose.tolist())
+        return Alarms(
+            len(rose), timing, float(scores[counted].max(initial=NEVER)), shifted, times_s
+        )
 
     return Outcome(
         *(example.name, example.subject, example.activity, example.kind, example.duration_s),
@@ -143,4 +157,5 @@ def score(profile: Profile, example: Example, wear: Wear) -> Outcome:
         alarms("fall", frames, 1, (0, DETECTION_S)),
         example.set_name,
         example.setting,
+        Playing(profile, _arguments(example, wear), impact and example.file_s(impact)),
     )
