@@ -110,7 +110,9 @@ def show(title: str, rows: list[dict]) -> None:
 
 def main() -> None:
     starter, sets = starter_for(HOME), {name: chosen(name) for name in SETS}
-    falls = in_context([trial for own in sets.values() for trial in own], varied=False)
+    falls = in_context(
+        [trial for own in sets.values() for trial in own], starter.threshold, varied=False
+    )
     strangers = falls[np.isin(falls.subjects, [t.subject for s in STRANGERS for t in sets[s]])]
     print("subjects:", ", ".join(np.unique(falls.subjects)), f"; {len(strangers.subjects)} falls")
     people: dict[tuple[str, str], list[Play]] = defaultdict(list)

@@ -1,9 +1,12 @@
 """Learning from labelled falls: `train --events`. The movements are made up."""
 
 import json
+import re
+import shlex
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -226,7 +229,10 @@ def test_a_fall_that_cannot_teach_is_left_out_with_the_reason(change, words):
         (Config("paper"), "has no confirmer"),
         (Config("home", confirmer=[]), "has no confirmer"),
         (Config("lean"), "version 1"),
-        (Config("home", confirmer=["moved", "sv"]), "takes sv, which the shipped falls lack"),
+        (
+            Config("home", confirmer=[*HOME.design.confirmer[:2], "sv"]),
+            "takes sv, which the shipped falls lack",
+        ),
     ],
 )
 def test_a_chip_that_cannot_learn_is_told_why(config, words):
@@ -277,3 +283,18 @@ def test_mistakes_get_one_line(line, words, tmp_path, monkeypatch, capsys):
         assert main(["train", *line.split()]) == 2
     (error,) = capsys.readouterr().err.splitlines()
     assert words in error
+
+
+@pytest.mark.slow
+def test_the_manuals_walk_through_works_as_typed(compiler, tmp_path, monkeypatch, capsys):
+    """A comment after a command is something that it must print."""
+    monkeypatch.chdir(tmp_path)
+    page = (Path(__file__).parents[1] / "docs" / "learning.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {})
+    commands = re.findall(
+        r"^fallcore ([^#\n]*)(?:# (.*))?$", "".join(page.split("```")[1::2]), re.M
+    )
+    assert len(commands) > 10
+    for command, expected in commands:
+        assert main(shlex.split(command)) == 0, command
+        assert expected in capsys.readouterr().out, command

@@ -116,14 +116,25 @@ class Guard:
                 return label
         return None
 
+    def _real_like(self, false: Label) -> Label | None:
+        """A real fall whose features are on average within half a standard deviation of these."""
+        for label in self._real:
+            if (
+                np.mean(abs(np.subtract(label.features, false.features)) / self._fitted.spread)
+                < 0.5
+            ):
+                return label
+        return None
+
     def _objection(self, learnt: Profile, false: Sequence[Label]) -> str:
         """Why the last of `false` may not join the others, given an update with all of them."""
-        if lost := self._lost_real(learnt):
+        stuck = [label for label in false if self.score(learnt, label) > 0]
+        if lost := self._lost_real(learnt) or (stuck and self._real_like(stuck[-1])):
             return f"it contradicts fall {lost.fall_id}, which is labelled real and is too like it"
         if not false[-1].insisted and (cost := self.cost(learnt)) > MOST_POINTS:
             together = " together with the labels before it" * (len(false) > 1)
             return f"it would cost {cost:.2f} points{together}, and the limit is {MOST_POINTS}"
-        if any(self.score(learnt, label) > 0 for label in false):
+        if stuck:
             return "the confirmer could not be taught to pass over it and keep the other labels"
         return ""
 

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,19 +16,20 @@ from numpy.typing import NDArray
 from fallcore_golden.config import Config
 from fallcore_golden.core.extraction import Extractor
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.formats import ONE, SVS_ONE, WORD_MAX, WORD_MIN, Floats, Ints, to_counts
+from fallcore_golden.formats import ONE, WORD_MAX, WORD_MIN, Floats, Ints, to_counts
+from fallcore_golden.profile import Profile
 from fallcore_golden.support.files import write_atomic
 
 from ...evaluation.impact import DETECTION_S
 from ...evaluation.surroundings import CONTEXTS, Scene, softened
 from ...recordings import Kind, load_trials
+from ...starters import starter_for
 from .. import starter
 from ..alarms.lessons import CHANCES
 from ..alarms.material import ClipFrames
 from ..alarms.variation import sensed
 from ..examples import Example, frame_svs
 from ..preparation import prepare_all
-from ..threshold import HIGHEST_GATE_G2
 
 HOME = Config("home")
 PATH = Path(__file__).with_name("population.npz")
@@ -70,17 +71,17 @@ class Falls:
         return replace(self, features=(self.features + noise).clip(WORD_MIN, WORD_MAX).astype(int))
 
 
-def _chances(samples: Ints, impact_s: float) -> Ints:
+def _chances(samples: Ints, impact_s: float, threshold: int) -> Ints:
     """A line of `Falls.features` for one clip from reset, or none if it has no chance."""
     signals = Extractor(HOME).feed(samples)
     frames = ClipFrames(
         signals.confirm_features, frame_svs(HOME, signals), signals.confirming, impact_s
     )
-    return frames.lesson(HOME, HIGHEST_GATE_G2 * SVS_ONE).falls[:, :, 0]
+    return frames.lesson(HOME, threshold).falls[:, :, 0]
 
 
-def in_context(examples: Sequence[Example], varied: bool) -> Falls:
-    """The falls among `examples`, in each context, at the highest threshold that training sets.
+def in_context(examples: Sequence[Example], threshold: int, varied: bool) -> Falls:
+    """The falls among `examples`, in each context, as a chip with this `threshold` sees them.
 
     If `varied`, there is a softer copy too, and each copy has another sensor and mounting.
     """
@@ -94,7 +95,7 @@ def in_context(examples: Sequence[Example], varied: bool) -> Falls:
             first = round((scene.moment_s - impact_s) * rate)
             motion_g = scene.motion_g[first:][: round((impact_s + DETECTION_S) * rate)]
             samples = sensed(motion_g, rate, False, rng) if varied else to_counts(motion_g)
-            found = _chances(samples, impact_s)
+            found = _chances(samples, impact_s, threshold)
             lines.append((next(iter(found), nothing), bool(len(found)), name, fall.subject))
     return Falls(*map(np.array, zip(*lines, strict=True)))
 
@@ -103,7 +104,8 @@ def make(folder: str) -> None:
     """Write the shipped file from the folders of `SETS` in `folder`."""
     trials = load_trials([Path(folder) / name for name in SETS]).trials
     fell = [trial for trial in trials if trial.kind is Kind.FALL]
-    falls, file = in_context(prepare_all(fell, HOME, fitted=False), varied=True), io.BytesIO()
+    threshold, file = cast(Profile, starter_for(HOME)).threshold, io.BytesIO()
+    falls = in_context(prepare_all(fell, HOME, fitted=False), threshold, varied=True)
     steps = np.rint(falls.features / ROUNDING).astype(np.int16)
     arrays = vars(replace(falls, features=steps))
     np.savez_compressed(
