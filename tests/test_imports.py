@@ -63,6 +63,19 @@ def test_our_own_code_uses_no_old_path(imports):
     assert gone and not {pair for pair in imports if pair[1] in gone}
 
 
+def test_only_tests_use_what_is_kept_for_testing(imports):
+    users = {importer for importer, imported in imports if "fallcore_sim.testing" in imported}
+    assert users and all(user.startswith("fallcore_sim.testing") for user in users)
+
+
+def test_synthesis_loads_the_simulator_only_to_simulate():
+    code = "import sys, fallcore.synthesis.asic, fallcore.synthesis.fpga, fallcore.synthesis.xc5v"
+    ran = subprocess.run(
+        [sys.executable, "-c", f"{code}; print(*sys.modules)"], capture_output=True
+    )
+    assert b"fallcore.synthesis.xc5v" in ran.stdout and b"fallcore_sim" not in ran.stdout
+
+
 def siblings(imports):
     """For each module or folder of `fallcore`, those beside it that it imports from."""
     graph = defaultdict(set)
@@ -105,6 +118,13 @@ def test_a_module_that_moved_whole_is_the_same_module():
     assert pickle.loads(b"cfallcore.methods.rule\nRule\n.") is Rule
     with pytest.raises(ModuleNotFoundError):
         import_module("fallcore.methods.never_there")
+
+
+def test_the_modules_of_a_moved_package_follow_it():
+    new = import_module("fallcore_sim.testing.faults.rig")
+    assert import_module("fallcore_sim.faults.rig") is new
+    with pytest.raises(ModuleNotFoundError):
+        import_module("fallcore_sim.faults.never_there")
 
 
 def test_a_module_that_stays_forwards_the_names_that_left(monkeypatch):

@@ -4,7 +4,11 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "fallcore_hdl.adapters": "fallcore_hdl.buses.adapters",
     "fallcore_hdl.arithmetic": "fallcore_hdl.primitives.arithmetic",
     "fallcore_hdl.arty": "fallcore_hdl.boards.arty",
-    "fallcore_hdl.board": ("fallcore_hdl.boards.board", "fallcore_hdl.boards.board_top"),
+    "fallcore_hdl.board": (
+        "fallcore_hdl.boards.board",
+        "fallcore_hdl.boards.board_top",
+        "fallcore_hdl.boards.ports",
+    ),
     "fallcore_hdl.board_top": "fallcore_hdl.boards.board_top",
     "fallcore_hdl.boot": "fallcore_hdl.options.boot",
     "fallcore_hdl.bridge": "fallcore_hdl.options.bridge",

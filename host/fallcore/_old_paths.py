@@ -2,6 +2,7 @@
 
 MOVED: dict[str, str | tuple[str, ...]] = {
     "fallcore.board_sources": "fallcore.generation.board_sources",
+    "fallcore.commands._frequency": "fallcore.commands._numbers",
     "fallcore.declarations": "fallcore.generation.declarations",
     "fallcore.evaluation.answers": "fallcore.methods.fitting.results",
     "fallcore.evaluation.methods": "fallcore.methods.fitting.testing",
@@ -12,7 +13,11 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "fallcore.evaluation.run": "fallcore.training.scoring.folds",
     "fallcore.evaluation.scoring": ("fallcore.evaluation.rates", "fallcore.training.scoring.trial"),
     "fallcore.feature_page": "fallcore.generation.feature_page",
-    "fallcore.generation": "fallcore.generation.folder",
+    "fallcore.generation": (
+        "fallcore.generation.folder",
+        "fallcore.generation.chip_sources",
+        "fallcore.generation.repository",
+    ),
     "fallcore.manifest": "fallcore.generation.contents",
     "fallcore.methods.cases": "fallcore.methods.fitting.cases",
     "fallcore.methods.cumulants": "fallcore.methods.papers.cumulants",

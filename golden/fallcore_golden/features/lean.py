@@ -4,8 +4,14 @@ Each sample only moves one average, *smooth*. All else is worked out from that, 
 that serves. *Quick*, *pose* and *gravity* are ever slower averages of it. *Weight* is its length
 less that at rest, and *jolt* is how far it moves in a step. `_now`, `_short`, `_medium` and `_long`
 are ever slower averages of those. *Leaning* is the distance from pose to gravity, and *vertical* is
-quick's acceleration along gravity. What the models take hardly changes when the sensor is turned
-about the leg or worn upside down.
+quick's acceleration along gravity.
+
+Three more are clipped, so that one violent moment cannot outweigh the rest. *Dip* is weight only
+while it is being lost, as in the first part of a fall. *Plunge* is the recent acceleration towards
+the floor, and stops at a value that any fall reaches. *Stir* is jolt up to the level of plain
+movement, so its average tells how much of the time the wearer has been moving.
+
+What the models take hardly changes when the sensor is turned about the leg or worn upside down.
 """
 
 import math
@@ -97,7 +103,7 @@ _EACH_DECISION = (
     average("weight_long", "weight_now", 2),
     Sum("weight_0", "weight_short", "weight_short at this decision"),
     *(Earlier(f"weight_{n}", f"weight_{n - 1}", f"weight_short, 0.{n} s ago") for n in (1, 2, 3)),
-    Shortfall("dip", "weight_now", "weight_now where it is below zero"),
+    Shortfall("dip", "weight_now", "weight_now where it is below zero: the weight that is lost"),
     Peak("push_peak", "weight_short", "The highest weight_short, fading over 1 s", 1),
     average("dip_long", "dip", 2),
     Dot("quick_down", QUICK + GRAVITY, "quick · gravity", unit="g²"),
@@ -106,13 +112,13 @@ _EACH_DECISION = (
     average("drop", "vertical", 0.33, unit="g²"),
     average("descent", "vertical", 1, unit="g²"),
     Constant("deep", (), "A drop beyond which a fall is no more likely", -0.3),
-    Higher("plunge", ("deep", "drop"), "drop, down to −0.3 g²", unit="g²"),
+    Higher("plunge", ("deep", "drop"), "drop, but no lower than −0.3 g²", unit="g²"),
     *(Size(f"y_{name}", f"{name}_y", f"|{name}_y|") for name in ("quick", "pose", "gravity")),
     _less("y_drift", "y_pose", "y_gravity", "below zero as the thigh leaves the vertical"),
     _less("standing", "y_gravity", "zero", "1 g while standing, whatever the sensor's error"),
     _less("borne", "y_quick", "zero", "the weight that the leg bears"),
     Constant("stirring", (), "A jolt above which the wearer is plainly moving", 0.3),
-    Higher("stir", ("jolt_now", "stirring"), "jolt_now, up to 0.3 g", lower=True),
+    Higher("stir", ("jolt_now", "stirring"), "jolt_now, but no higher than 0.3 g", lower=True),
     average("jolt_short", "jolt_now", 0.2),
     average("jolt_medium", "jolt_now", 0.55),
     Peak("jolt_peak", "jolt_now", "The highest jolt_now, fading over 1 s", 1),
