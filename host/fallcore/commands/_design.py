@@ -110,7 +110,8 @@ def option_meanings() -> dict[str, str]:
 
 def project_defaults(project: Project) -> dict[str, Any]:
     """The project's options, checked and converted as if they had been typed."""
-    (parser, actions), flags = _alone(), []
+    parser, actions = _alone()
+    flags: list[str] = []
     for key, value in project.options.items():
         if not (action := actions.get(key)):
             raise FallcoreError(

@@ -42,7 +42,8 @@ class Optimiser:
         self._longest_stretch = np.float32(np.log(top_gain / model.gains))
 
         # All parameters lie in one array, in the order of `Slopes`. The four names are views of it.
-        parts = [np.zeros(len(model.gains)), model.vectors.ravel(), model.weights, [model.bias]]
+        stretch, bias = np.zeros(len(model.gains)), np.array([model.bias])
+        parts = [stretch, model.vectors.ravel(), model.weights, bias]
         sizes = [len(part) for part in parts]
         self._parameters = np.concatenate(parts, dtype=np.float32)
         views = np.split(self._parameters, np.cumsum(sizes[:-1]))

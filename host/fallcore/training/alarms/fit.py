@@ -18,7 +18,8 @@ from .learner import Schedule
 from .lessons import Lesson
 from .material import Material, extracted
 
-Models, Lessons = tuple[FloatSvm, ...], tuple[Lesson, ...]
+Models = tuple[FloatSvm, ...]
+Lessons = tuple[Lesson, ...]
 """The predictor's, then the confirmer's if there is one."""
 
 
