@@ -309,7 +309,12 @@ def test_every_code_of_four_frames(config, risk):
     assert set(GoldenChip(config, profile).feed(knocks).codes) == set(range(16))
     events = replay_on(powered(config)[0], profile, [knocks]).events
     falls = sum(event.kind == "fall" for event in events)
-    assert falls == {"paper": 2 + risk, "plus": 4, "lean": 3}[config.preset]
+    counted = [-99]  # the frames with a candidate's code that come after the rest from the last
+    for frame in range(3, len(frames)):
+        code = int("".join(map(str, frames[frame - 3 : frame + 1])), 2)
+        if code in config.design.candidates and frame > counted[-1] + config.design.rest_frames:
+            counted.append(frame)
+    assert falls == (2 + risk if config.preset == "paper" else len(counted) - 1) > 1
 
 
 @pytest.mark.parametrize("count", [0x5555, 0xAAAA, 0x33CC, 0xF0F0, 0x00FF, 0x7FFF])

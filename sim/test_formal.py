@@ -30,6 +30,7 @@ CHIPS = {
     "paper": PAPER,
     "plus": PLUS,
     "lean": Config("lean"),
+    "home": Config("home"),
     "other": Config("plus", 250, 128, 10, "pick", 256, 128, 14, 8, lanes=4, record_slots=2),
     "lanes": Config("paper", max_vectors=1, lanes=4),
 }
@@ -72,6 +73,7 @@ def cases(**names):
         paper=formal.PROOFS,
         plus=BY_PRESET,
         lean=("vote", "settling", "ticks", "frames", "svm", "core"),
+        home=("store", "frames", "svm", "core"),
         other=("store", "ticks", "frames", "svm"),
         lanes=("profile",),
     ),

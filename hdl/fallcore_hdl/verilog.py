@@ -9,11 +9,12 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
-from amaranth import ClockDomain, ClockSignal, Instance
+from amaranth import ClockDomain, ClockSignal, Elaboratable, Instance, Signal
 from amaranth.back import verilog
 from amaranth.lib import cdc, wiring
 
 from fallcore_golden.config import Config
+from fallcore_golden.errors import FallcoreError
 from fallcore_golden.front_ends import FrontEnd
 from fallcore_golden.front_ends.sensor import Sensor
 from fallcore_golden.options import Options
@@ -21,7 +22,9 @@ from fallcore_golden.profile import Profile
 
 from .core.features import listing
 from .primitives import synchroniser
+from .primitives.memory import Ram
 from .printer import layout
+from .printer.gating import Gating
 from .printer.hierarchy import Hierarchy, Module, ports
 from .printer.lowering import Lowering, Unprintable
 from .printer.modules import ModuleText
@@ -36,10 +39,20 @@ class Export:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.macros: dict[str, Callable[[], wiring.Component]] = {}
+        self.macros: dict[str, str | Callable[[], wiring.Component]] = {}
+        """By a module's name: its text, or how to make the component that describes it."""
+        self.origin: dict[str, object] = {}
+        """More lines for the file's header."""
+        self.test_enable: Signal | None = None
+        """With this input, the registers get clock gates."""
+        self.saves_area = False
+        """Whether the blocks should share what they can, as `core.ports.saves_area` asks."""
+        self.asynchronous_reset = False
+        self.collar: Callable[[Ram], Elaboratable | None] | None = None
+        """While a core with a memory test is elaborated: what puts a memory under that test."""
 
     def macro(
-        self, kind: str, user: wiring.Component, make: Callable[[], wiring.Component]
+        self, kind: str, user: Any, make: Callable[[], wiring.Component], domain: str = "sync"
     ) -> Instance:
         """An instance, on the ports of `user`, of the module that `make` describes.
 
@@ -50,7 +63,15 @@ class Export:
             f"{'i' if member.flow == wiring.In else 'o'}_{name}": getattr(user, name)
             for name, member in user.signature.members.items()
         }
-        return Instance(f"{self.name}_{kind}", i_clk=ClockSignal(), **pins)
+        return Instance(f"{self.name}_{kind}", i_clk=ClockSignal(domain), **pins)
+
+    def memory(self, ram: Ram) -> Any:
+        """What a memory elaborates to."""
+        return (self.collar and self.collar(ram)) or self.cells(ram)
+
+    def cells(self, ram: Ram) -> Any:
+        """The storage itself."""
+        return self.macro(ram.kind, ram, lambda: type(ram)(ram.width, ram.depth))
 
     def get_ff_sync(self, wanted: cdc.FFSynchronizer) -> Any:
         """Amaranth asks the platform for each synchroniser by this name."""
@@ -81,15 +102,15 @@ def _origin(component: object) -> dict[str, object]:
     return found
 
 
-def _header(component: wiring.Component, name: str) -> str:
+def _header(component: wiring.Component, export: Export) -> str:
     lines = [
-        f"{name}, in Verilog-2001. Written by fallcore {version('fallcore')}: do not edit.",
+        f"{export.name}, in Verilog-2001. Written by fallcore {version('fallcore')}: do not edit.",
         "",
         "SPDX-License-Identifier: BSD-2-Clause",
         "Copyright (c) 2026, the fallcore contributors",
         "",
     ]
-    for title, value in _origin(component).items():
+    for title, value in (_origin(component) | export.origin).items():
         text = value if isinstance(value, str) else json.dumps(value)
         unbroken = text.replace(": ", ":\0")
         wrapped = textwrap.wrap(f"{title + ':':13}{unbroken}", 96, subsequent_indent=" " * 14)
@@ -103,16 +124,27 @@ class Elaborated:
     def __init__(self, component: wiring.Component, name: str, platform: Export | None) -> None:
         self.macro = platform is None
         self.source = Source(component, platform)
+        self._name, self._test_enable = name, platform.test_enable if platform else None
+        asynchronous = bool(platform and platform.asynchronous_reset)
+        named = ports(component)
+        if self._test_enable is not None:
+            named["test_enable"] = self._test_enable
         self.design = self.source.fragment.prepare(
-            {port: (signal, None) for port, signal in ports(component).items()},
+            {port: (signal, None) for port, signal in named.items()},
             hierarchy=(name,),
-            missing_domain=lambda domain: ClockDomain(domain, reset_less=self.macro),
+            missing_domain=lambda domain: ClockDomain(
+                domain, reset_less=self.macro, async_reset=asynchronous
+            ),
         )
         self.lowering = Lowering(self.source)
 
     @cached_property
     def top(self) -> Module:
-        return Hierarchy(self.lowering, self.design).top
+        if self._test_enable is None:
+            return Hierarchy(self.lowering, self.design).top
+        clock, test_enable = self.design.fragment.domains["sync"].clk, self._test_enable
+        gating = Gating(f"{self._name}_clock_gate", *map(self.lowering.net, (clock, test_enable)))
+        return Hierarchy(self.lowering, self.design, gating.apply).top
 
     def modules(self, *, initial: bool) -> list[ModuleText]:
         return [
@@ -136,6 +168,8 @@ class Elaborated:
         try:
             modules = self.modules(initial=initial)
         except Unprintable as cause:
+            if self._test_enable is not None:
+                raise FallcoreError(f"no clock can be gated in a design with {cause}") from cause
             remark = f"// Left to Yosys to write, since the design has {cause}.\n"
             return remark + self.by_yosys(initial=initial)
         lines = (each.lines(listing.notes(each.module.component)) for each in modules)
@@ -148,10 +182,17 @@ def to_verilog(component: wiring.Component, name: str = "fallcore", *, initial: 
     The core's memories have no initial contents. Without `initial`, registers have no initial
     values either, as in an ASIC; an FPGA's top level needs them for its power-on reset.
     """
-    export = Export(name)
-    parts = [_header(component, name), "`default_nettype none\n"]
-    parts.append(Elaborated(component, name, export).text(initial=initial))
-    for macro, make in sorted(export.macros.items()):
-        parts.append(Elaborated(make(), macro, None).text(initial=False))
+    return write(component, Export(name), initial=initial)
+
+
+def write(component: wiring.Component, export: Export, *, initial: bool) -> str:
+    """The text of a file with `component` at its top, elaborated on the platform `export`."""
+    design = Elaborated(component, export.name, export).text(initial=initial)
+    parts = [_header(component, export), "`default_nettype none\n", design]
+    for name, macro in sorted(export.macros.items()):
+        if isinstance(macro, str):
+            parts.append(macro)
+        else:
+            parts.append(Elaborated(macro(), name, None).text(initial=False))
     # The directive would otherwise reach into whichever file a tool reads next.
     return "\n".join([*parts, "`default_nettype wire\n"])

@@ -33,7 +33,9 @@ def verilog(core: dict[str, Port]) -> str:
     outer = {name: Signal(port.width, name=name) for name, port in core.items()} | {"clk": sync.clk}
     inner = {f"{core[name].direction[0]}_{name}": signal for name, signal in outer.items()}
     for name, port in core.items():
-        if port.direction == "input" and name != "clk":
+        if name == "test_enable":  # a design with clock gates has it, for a scan test alone
+            inner[f"i_{name}"] = 0
+        elif port.direction == "input" and name != "clk":
             inner[f"i_{name}"] = held = Signal(port.width, name=f"{name}_held")
             m.d.sync += held.eq(outer[name])
     m.submodules.core = Instance("fallcore", **inner)

@@ -9,7 +9,7 @@ from fallcore_golden.config import Config
 from fallcore_golden.formats import SVS_BITS, WORD_BITS
 from fallcore_golden.record import DECISION_VERSION, ROW_WORDS, record_rows, record_version
 
-from ..primitives.memory import DualPortRam
+from ..primitives.memory import DualPortRam, Traffic
 from .ports import WORD
 
 COLUMN_BITS = exact_log2(ROW_WORDS)
@@ -73,7 +73,7 @@ class History(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         rows = self.config.record_words // ROW_WORDS
-        m.submodules.ram = ram = DualPortRam(WORD_BITS, self.config.record_words)
+        m.submodules.ram = ram = DualPortRam(WORD_BITS, self.config.record_words, Traffic.APART)
         row = Signal(range(rows))  # the one being filled, which overwrites the oldest
         wrapped = Signal()  # every row has been filled since reset
         peak = Signal(SVS_BITS)  # the highest SVS in this row so far

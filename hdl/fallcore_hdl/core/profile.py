@@ -32,6 +32,16 @@ THRESHOLD_ARRIVES, ID_HIGH_ARRIVES, ID_LOW_ARRIVES = 1, 2, 3
 """The cycles of LATCH, from 0, in which the image's last three words come out of the memory."""
 
 
+def _wide_words(config: Config) -> list[range]:
+    """The image's words that are no coordinates: each model's head and weights, and the trailer."""
+    runs = []
+    for model in config.models:
+        row = model.columns + 1
+        vectors = model.base + 2 * row
+        runs += [range(model.base, vectors), range(vectors + model.columns, model.end, row)]
+    return [*runs, range(config.models[-1].end, config.image_words)]
+
+
 class ProfileBanks(wiring.Component):
     """Holds the patient's profile twice, so that a new one can take over whole.
 
@@ -118,7 +128,9 @@ class ProfileBanks(wiring.Component):
             )
             row = []
             for lane in range(config.lanes):
-                ram = SinglePortRam(WORD_BITS, config.image_words // config.lanes)
+                wide = _wide_words(config) if config.lanes == 1 else ()
+                depth = config.image_words // config.lanes
+                ram = SinglePortRam(WORD_BITS, depth, config.vector_bits, wide)
                 m.submodules[f"bank_{bank}_{lane}"] = ram
                 m.d.comb += [
                     ram.address.eq(address[lane_bits:]),

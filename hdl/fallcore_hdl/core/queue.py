@@ -7,8 +7,8 @@ from amaranth.lib.wiring import In, Out
 from fallcore_golden.config import Config
 from fallcore_golden.timing import queue_depth
 
-from ..primitives.memory import DualPortRam
-from .ports import SAMPLE
+from ..primitives.memory import DualPortRam, Traffic
+from .ports import SAMPLE, saves_area
 
 
 class Queue(wiring.Component):
@@ -33,7 +33,11 @@ class Queue(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.ram = ram = DualPortRam(SAMPLE.size, self.depth)
+        # To make do with one port, a read gives way to a write. The next sample is read while the
+        # engine still works on the last, so a steady sensor's results come in the same cycles.
+        one_port = saves_area(platform)
+        traffic = Traffic.APART if one_port else Traffic.ANY
+        m.submodules.ram = ram = DualPortRam(SAMPLE.size, self.depth, traffic)
         # Each has one bit more than an address, which tells a full queue from an empty one.
         head = Signal(range(2 * self.depth))
         tail = Signal(range(2 * self.depth))
@@ -48,6 +52,8 @@ class Queue(wiring.Component):
         ]
         with m.If(ram.write):
             m.d.sync += head.eq(head + 1)
+            if one_port:
+                m.d.comb += ram.read.eq(0)
         with m.If(ram.read):
             m.d.sync += [tail.eq(tail + 1), self.o.valid.eq(1)]
         with m.Elif(self.o.ready):

@@ -108,7 +108,8 @@ class SpiTarget(wiring.Component):
                 m.d.sync += bus.address.eq(bus.address + 1)
             with m.If(self.error):
                 m.d.sync += word.eq(Word.IGNORED)
-        with m.Elif(deselected):
+        # Once is enough, and lets a clock gate stop these registers between transfers.
+        with m.Elif(deselected & ((word != Word.COMMAND) | (bit != 0) | self.pins.miso)):
             in_pair = (word == Word.COMMAND_CHECK) | (word == Word.VALUE)
             m.d.comb += self.error.eq(in_pair | (bit != 0) & (word != Word.IGNORED))
             m.d.sync += [word.eq(Word.COMMAND), bit.eq(0), self.pins.miso.eq(0)]

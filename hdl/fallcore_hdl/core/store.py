@@ -11,7 +11,7 @@ from fallcore_golden.formats import STORE_WORDS, SVS_BITS, WORD_BITS
 from fallcore_golden.record import DECISION, DECISION_VERSION, TRAILER, format_word, record_version
 
 from ..primitives.arithmetic import kept, pick
-from ..primitives.memory import DualPortRam
+from ..primitives.memory import DualPortRam, Traffic
 from .history import history_port
 from .svm import score_shape
 
@@ -95,7 +95,8 @@ class Store(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.ram = ram = DualPortRam(WORD_BITS, STORE_WORDS)
+        # A read takes the bus for two cycles, unless the one other reader cuts in with its own.
+        m.submodules.ram = ram = DualPortRam(WORD_BITS, STORE_WORDS, Traffic.STREAM)
         slot_bits = exact_log2(self.config.record_slots)
         held = (self.stored - self.oldest)[: slot_bits + 1]  # its top bit says that all are
         m.d.comb += [self.waiting.eq(held != 0), self.full.eq(held[-1])]

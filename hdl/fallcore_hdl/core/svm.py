@@ -14,7 +14,7 @@ from fallcore_golden.formats import GAIN_FRACTION, KERNEL_FRACTION, SCORE_FRACTI
 from ..primitives.arithmetic import overflows, saturate
 from ..primitives.memory import DualPortRam
 from ..primitives.table import look_up
-from .ports import WORD, profile_port
+from .ports import WORD, loan_port, profile_port, saves_area
 
 NEAR_BITS = 4
 """Whole bits of a squared distance. From 16 up the kernel is zero, and a flag stands for it."""
@@ -77,6 +77,8 @@ class Svm(wiring.Component):
         read and the score is zero, so a model that is skipped never decides for a fall.
     profile
         Reads the live profile.
+    loan
+        Where area counts for most: the engine's multiplier and memory, in place of its own.
     saturated
         A pulse when a scaled feature is clipped.
     """
@@ -90,6 +92,7 @@ class Svm(wiring.Component):
                 "model": In(range(len(config.models))),
                 "enable": In(1),
                 "profile": Out(profile_port(config)),
+                "loan": Out(loan_port(config)),
                 "saturated": Out(1),
             }
         )
@@ -104,8 +107,9 @@ class Svm(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         next_column, column = self._sequence(m)
-        differences = self._differences(m, next_column, column)
-        self._accumulate(m, differences)
+        borrows = saves_area(platform)
+        differences = self._differences(m, next_column, column, borrows and self.config.lanes == 1)
+        self._accumulate(m, differences, borrows)
         return m
 
     def _sequence(self, m: Module) -> tuple[Value, Value]:
@@ -175,7 +179,9 @@ class Svm(wiring.Component):
                     m.d.sync += step.eq(Step.IDLE)
         return next_column, column
 
-    def _differences(self, m: Module, read_column: Value, column: Value) -> list[Value]:
+    def _differences(
+        self, m: Module, read_column: Value, column: Value, borrows: bool
+    ) -> list[Value]:
         """Keep the scaled features, and return each lane's |scaled feature − coordinate|.
 
         Each lane has a small memory with every `lanes`th feature. It is read together with the
@@ -194,14 +200,17 @@ class Svm(wiring.Component):
 
         differences = []
         for lane in range(config.lanes):
-            # Two words at least, or the memory would have an address of no bits.
-            ram = DualPortRam(bits, max(1 << len(column) - lane_bits, 2))
-            m.submodules[f"scaled_{lane}"] = ram
+            ram, read = self.loan, self.profile.read
+            if borrows:  # until BIAS, the engine itself is reading
+                read &= self._step.matches(Step.BIAS, Step.COORDINATE, Step.WEIGHT)
+            else:  # two words at least, or the memory would have an address of no bits
+                ram = DualPortRam(bits, max(1 << len(column) - lane_bits, 2))
+                m.submodules[f"scaled_{lane}"] = ram
             m.d.comb += [
                 ram.write.eq(ready & (written[:lane_bits] == lane)),
                 ram.write_address.eq(written[lane_bits:]),
                 ram.write_data.eq(saturate(scaled, bits)),
-                ram.read.eq(self.profile.read),
+                ram.read.eq(read),
                 ram.read_address.eq(read_column[lane_bits:]),
             ]
             difference = ram.read_data.as_signed() - self.profile.row[lane][:bits].as_signed()
@@ -213,7 +222,7 @@ class Svm(wiring.Component):
             differences.append(((difference ^ below.replicate(bits)) + below)[:bits])
         return differences
 
-    def _accumulate(self, m: Module, differences: list[Value]) -> None:
+    def _accumulate(self, m: Module, differences: list[Value], borrows: bool) -> None:
         """Share the multiplier out among the steps, and add its product to the right sum.
 
         A square goes to `distance`. Everything else goes to the score's register, which is free
@@ -238,6 +247,10 @@ class Svm(wiring.Component):
         left = Signal(WORD)
         right = Signal(WORD)
         product = left * right  # of zeros, whenever it is not wanted
+        if borrows:
+            loan = self.loan
+            m.d.comb += [loan.multiplying.eq(port.busy), loan.left.eq(left), loan.right.eq(right)]
+            product = Mux(port.busy, loan.product, 0)
         with m.Switch(step):
             # Times one, which spares the score a multiplexer.
             with m.Case(Step.OFFSET, Step.BIAS), m.If(self.enable):

@@ -15,7 +15,7 @@ from .features.engine import Features
 from .filters import Filters
 from .frames import Frames
 from .history import History
-from .ports import SAMPLE
+from .ports import SAMPLE, saves_area
 from .profile import ProfileBanks
 from .queue import Queue
 from .registers import HOST_SAMPLE, Registers, layout
@@ -133,6 +133,8 @@ class Core(wiring.Component):
         settled = self._wire_settling(m)
         self._wire_prediction(m, settled)
         self._wire_detection(m, settled)
+        if saves_area(platform):
+            wiring.connect(m, self.svm.loan, self.features.loan)
         bus, error = self._wire_host(m)
         self._wire_status(m, error | self._wire_bus(m, bus))
         self._wire_trace(m)

@@ -1,6 +1,6 @@
 """A design's modules: what is in each, and which nets must be its ports."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
@@ -141,9 +141,14 @@ def _described_by(fragment: Fragment) -> object:
 
 
 class Hierarchy:
-    """`top` is the design, with the `clk` and `rst` of each domain that it does not drive."""
+    """`top` is the design, with the `clk` and `rst` of each domain that it does not drive.
 
-    def __init__(self, lowering: Lowering, design: _ir.Design) -> None:
+    `change` may alter each module's logic before its ports are worked out.
+    """
+
+    def __init__(
+        self, lowering: Lowering, design: _ir.Design, change: Callable[[Module], None] | None = None
+    ) -> None:
         self._lowering = lowering
         netlist = _ir.build_netlist(design)  # refuses two drivers of a bit, and loops of logic
         self._timing: dict[Net, None] = {}
@@ -151,6 +156,9 @@ class Hierarchy:
         self._pads: dict[Net, str] = {}
         self.top = self._module(lowering.source.fragment, design.hierarchy, None)
         self._part_shared_nets()
+        if change:
+            for module in self.top.family():
+                change(module)
 
         names: dict[Net, str] = {}
         self.top.interfaces[""] = names

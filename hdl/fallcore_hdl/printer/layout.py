@@ -1,7 +1,6 @@
 """Text: identifiers, comments, and lines that fit."""
 
 import re
-import textwrap
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -68,22 +67,6 @@ def comment(text: str) -> list[str]:
     """In ASCII, for old tools, and with no line that a tool would take for a directive."""
     lines = _ascii(text).splitlines()
     return [f"// {'. ' * bool(_DIRECTIVE.match(line))}{line}".rstrip() for line in lines]
-
-
-def prose(docstring: str) -> str:
-    """A docstring with its Markdown tables as plain columns."""
-    paragraphs = _ascii(docstring).split("\n\n")
-    for index, paragraph in enumerate(paragraphs):
-        rows = [line.strip("| ").split(" | ", 1) for line in paragraph.splitlines()[2:]]
-        if paragraph.startswith("|") and rows and all(len(row) == 2 for row in rows):
-            names = [name.replace("`", "") for name, _ in rows]
-            margin = " " * (max(map(len, names)) + 4)
-            paragraphs[index] = "\n".join(
-                f"  {name}".ljust(len(margin))
-                + f"\n{margin}".join(textwrap.wrap(meaning, COLUMNS - 3 - len(margin)))
-                for name, (_, meaning) in zip(names, rows, strict=True)
-            )
-    return "\n\n".join(paragraphs)
 
 
 def literal(value: Any) -> str:

@@ -152,7 +152,7 @@ class ModuleText:
             text = f"Amaranth's `{kind.__module__.removeprefix('amaranth.')}.{kind.__name__}`."
         else:
             text = inspect.cleandoc(kind.__doc__ or "") if self.module.component else ""
-        return comment("\n\n".join(filter(None, [layout.prose(text), preface])))
+        return comment("\n\n".join(filter(None, [text, preface])))
 
     def _declared(self, net: Net) -> list[str]:
         """Its kind, sign, span and name, as columns."""

@@ -19,8 +19,8 @@ from fallcore_golden.formats import (
 )
 
 from ...primitives.arithmetic import at_limit, kept, overflows, pick, saturate
-from ...primitives.memory import DualPortRam
-from ..ports import WORD
+from ...primitives.memory import DualPortRam, Traffic
+from ..ports import WORD, loan_port, saves_area
 from .microcode import Base, Job, Limit, Repeat, Routine, Send, Sign, X, Y, repeats
 from .program import assemble
 from .sequencer import Sequencer
@@ -82,34 +82,46 @@ class Features(wiring.Component):
         A routine is under way.
     saturated, ratio_saturated
         Pulses: a word or a root, or a quotient, met its limit.
+    loan
+        Where area counts for most: the SVM's use of the multiplier and of some more words.
     """
-
-    job: In(stream.Signature(Job))
-    i: In(stream.Signature(WORD))
-    o: Out(stream.Signature(WORD))
-    svs: Out(stream.Signature(SVS_BITS, always_ready=True))
-    axes: Out(stream.Signature(WORD, always_ready=True))
-    gate_open: Out(1, init=1)
-    busy: Out(1)
-    saturated: Out(1)
-    ratio_saturated: Out(1)
 
     def __init__(self, config: Config) -> None:
         self.config = config
         self.program = assemble(config)
-        super().__init__()
+        super().__init__(
+            {
+                "job": In(stream.Signature(Job)),
+                "i": In(stream.Signature(WORD)),
+                "o": Out(stream.Signature(WORD)),
+                "svs": Out(stream.Signature(SVS_BITS, always_ready=True)),
+                "axes": Out(stream.Signature(WORD, always_ready=True)),
+                "gate_open": Out(1, init=1),
+                "busy": Out(1),
+                "saturated": Out(1),
+                "ratio_saturated": Out(1),
+                "loan": In(loan_port(config)),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.sequencer = sequencer = Sequencer(self.config, self.program)
-        m.submodules.ram = ram = DualPortRam(WORD_BITS, sequencer.words)
+        lends = saves_area(platform)
+        # The lent words begin at a multiple of their number, so their addresses need no adder.
+        lent_words = 1 << len(self.loan.read_address) if lends and self.config.lanes == 1 else 0
+        first_lent = (
+            -(-sequencer.words // lent_words) * lent_words if lent_words else sequencer.words
+        )
+        # A step that stores reads nothing as it is fetched, which leaves a gap before its write.
+        m.submodules.ram = ram = DualPortRam(WORD_BITS, first_lent + lent_words, Traffic.GAPS)
         wiring.connect(m, wiring.flipped(self.job), sequencer.job)
         control, advance, word = sequencer.control, sequencer.advance, ram.read_data.as_signed()
         accumulator = Signal(accumulator_shape(self.program), reset_less=True)
         t = Signal(WORD, reset_less=True)
         u = Signal(WORD, reset_less=True)
 
-        total = self._sum(m, sequencer, accumulator, word, t, u)
+        total = self._sum(m, sequencer, accumulator, word, t, u, lends)
         with m.If(control.accumulate & advance):
             m.d.sync += accumulator.eq(total)
         with m.If(control.load_u):
@@ -153,10 +165,29 @@ class Features(wiring.Component):
             ),
             self.ratio_saturated.eq((control.limit == Limit.RATIO) & at_limit(t)),
         ]
+        if lent_words:
+            self._lend_memory(m, ram, first_lent)
         return m
 
+    def _lend_memory(self, m: Module, ram: DualPortRam, first: int) -> None:
+        """The SVM has the words from `first` up."""
+        loan = self.loan
+        with m.If(loan.write):
+            m.d.comb += [ram.write.eq(1), ram.write_address.eq(first + loan.write_address)]
+            m.d.comb += ram.write_data[: len(loan.write_data)].eq(loan.write_data)
+        with m.If(loan.read):
+            m.d.comb += [ram.read.eq(1), ram.read_address.eq(first + loan.read_address)]
+        m.d.comb += loan.read_data.eq(ram.read_data)
+
     def _sum(
-        self, m: Module, sequencer: Sequencer, accumulator: Signal, word: Value, t: Value, u: Value
+        self,
+        m: Module,
+        sequencer: Sequencer,
+        accumulator: Signal,
+        word: Value,
+        t: Value,
+        u: Value,
+        lends: bool,
     ) -> Value:
         """base ± x · y for the step that is executing."""
         control = sequencer.control
@@ -188,5 +219,13 @@ class Features(wiring.Component):
         factor = Signal.like(y, name="factor")
         total = Signal.like(base, name="total")
         m.d.comb += factor.eq((y ^ negate.replicate(len(y))) + negate)
-        m.d.comb += total.eq(x * factor + base)
+        if lends:
+            loan = self.loan
+            product = Mux(loan.multiplying, loan.left, x) * Mux(
+                loan.multiplying, loan.right, factor
+            )
+            m.d.comb += loan.product.eq(product)
+            m.d.comb += total.eq(Mux(loan.multiplying, 0, product) + base)  # the adder keeps still
+        else:
+            m.d.comb += total.eq(x * factor + base)
         return total

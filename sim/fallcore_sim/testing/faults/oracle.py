@@ -1,6 +1,7 @@
 """What golden says of a run in which the host swapped profiles and released records."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -71,8 +72,8 @@ class _AgedStore(Store):
         self.falls, self.stored = counts.get(Register.FALLS, 0), counts.get(Register.STORED, 0)
         self.epoch = counts.get(Register.TIME_LOW, 0)
 
-    def file(self, rows: Ints, *, time: int, **fields: int) -> Record | None:
-        return super().file(rows, time=self.epoch + time, **fields)
+    def file(self, rows: Ints, **fields: Any) -> Record | None:
+        return super().file(rows, **fields | {"time": self.epoch + fields["time"]})
 
 
 def predict(config: Config, story: Story, seen: Observations) -> Outcome:

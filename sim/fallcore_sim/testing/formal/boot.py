@@ -1,6 +1,6 @@
 """A chip that arms itself does so by an ordinary commit, and never at a host's expense."""
 
-from amaranth import Signal
+from amaranth import Cat, Signal
 
 from fallcore_golden.options import HOST_PATIENCE_S
 from fallcore_golden.registers import Space
@@ -76,7 +76,8 @@ def _hold(c: Claims, inside: Inside) -> None:
 
     state = inside["state"]
     c.holds("invariant: the host", (state == State.HOST) == host_at_work)
-    c.holds("invariant: the patience", (inside["patience"] == quiet) & (quiet < patience))
+    count = Cat(inside["patience"], inside["patience_high"])
+    c.holds("invariant: the patience", (count == quiet) & (quiet < patience))
     c.holds("invariant: the verdict", (state == State.VERDICT) == (copied == words))
     c.holds(
         "invariant: the copy",
