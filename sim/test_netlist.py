@@ -6,11 +6,13 @@ import pytest
 from fallcore.recordings import Kind, ReadOptions, load_trials, open_recording
 from fallcore.starters import starter_for
 from fallcore.synthesis import asic, energy, liberty
+from fallcore.synthesis.loads import Loads
 from fallcore.synthesis.netlist import map_to_cells
 from fallcore.training.fit import fit_population
 from fallcore.training.preparation import prepare
 from fallcore_golden.chip import GoldenChip
 from fallcore_golden.config import Config
+from fallcore_golden.controller import Controller
 from fallcore_golden.cycles import PINS
 from fallcore_golden.presets import PRESETS
 from fallcore_golden.support import tools
@@ -27,6 +29,7 @@ BUDGETS = {
     "paper": {"gates": 13_185, "predictor_gates": 7_195, "energy_nj": 123, "nj_per_100ms": 214},
     "plus": {"gates": 14_185, "predictor_gates": 8_195, "energy_nj": 213, "nj_per_100ms": 386},
     "lean": {"gates": 13_800, "predictor_gates": 7_805, "energy_nj": 44, "nj_per_100ms": 126},
+    "home": {"gates": 14_200, "predictor_gates": 8_060, "energy_nj": 53, "nj_per_100ms": 135},
 }
 """Up to 3 % above what was measured."""
 
@@ -46,9 +49,13 @@ def alarms(profile, clip):
     return {event.kind for event in GoldenChip(profile.config, profile).feed(clip).events}
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    "glitches",
+    [pytest.param(False, marks=pytest.mark.slow), pytest.param(True, marks=pytest.mark.exhaustive)],
+    ids=["settled", "glitches"],
+)
 def test_the_asic_gives_goldens_alarms_within_its_budget(
-    compiler, netlist, data_dir, record_property
+    compiler, netlist, data_dir, record_property, glitches
 ):
     config = netlist.config
     trials = load_trials([data_dir / "mobifall" / "sub2"]).trials
@@ -71,7 +78,8 @@ def test_the_asic_gives_goldens_alarms_within_its_budget(
     assert 0 < sum(clocked) < len(clocked) / 10, "most clocks are gated off"
 
     worn = open_recording(data_dir / WORN, ReadOptions(rate=50, unit="mg"))
-    report = asic.summarise(netlist, asic.Workload(profile, samples(worn, config), WORN, drawn=8))
+    workload = asic.Workload(profile, samples(worn, config), WORN, drawn=8, glitches=glitches)
+    report = asic.summarise(netlist, workload)
     record_property("resources", "\n".join(report.lines()))
     found = report.as_json()
     for kind, budget in BUDGETS[config.preset].items():
@@ -81,6 +89,34 @@ def test_the_asic_gives_goldens_alarms_within_its_budget(
     assert found["energy_seconds"] == 1372
     assert 0 < found["error_nj_per_100ms"] < 0.05 * found["nj_per_100ms"]
     check_accesses(found, profile)
+    if glitches:
+        assert found["energy_nj"] < found["energy_with_glitches_nj"]
+        assert 0.1 < found["glitch_share"] < 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("netlist", ["home"], indirect=True)
+def test_the_simulator_of_delays_settles_where_verilator_does(compiler, netlist):
+    config, library, used = netlist.config, netlist.library, []
+    loads = Loads(dict.fromkeys(library.cells, library), netlist.cells)
+    (timed, timed_edges), compiled = (
+        energy.timed_simulator(netlist, loads),
+        energy.simulator(netlist),
+    )
+    counters = {
+        timed: lambda: timed_edges(settled=True),
+        compiled: lambda: energy.edges(netlist, compiled),
+    }
+    for engine, take_edges in counters.items():
+        with Bench(config, engine=engine) as bench:
+            Controller(bench.transfer).load(stimulus.profile(config))
+            clip, rate = stimulus.fall_clip(config), config.sample_rate_hz
+            bench.play(clip[: 2 * rate])
+            take_edges()
+            timed.glitches = True
+            bench.play(clip[2 * rate : 3 * rate])
+            used.append(energy.switching_pj(library, netlist.cells, take_edges()))
+    assert used[0] == pytest.approx(used[1], rel=0.01)
 
 
 def check_accesses(found, profile):

@@ -96,7 +96,7 @@ def test_a_gzipped_library(tmp_path):
 
 
 def test_a_sensors_draw_follows_its_rate():
-    assert asic.sensor_nj(100) == {"mpu6050": 500 * 250, "lis3dh": 20 * 250}
+    assert asic.sensor_nj(100) == {"mpu6050": 500 * 250, "lis3dh": 20 * 250, "adxl362": 360}
     assert asic.sensor_nj(256)["lis3dh"] == 73 * 250
 
 
@@ -170,7 +170,7 @@ def test_a_bad_library_is_refused_with_the_cause(tmp_path, text, cause):
         ("asic --front-end i2c", "--front-end needs --target ice40"),
         ("asic", "install qflow-tech-osu018"),
         ("asic --liberty none.lib", "none.lib: No such file"),
-        ("asic --liberty small.lib --preset plus --profile paper.json", "for another chip"),
+        ("asic --liberty small.lib --preset plus --profile paper.json", "does not fit"),
         ("asic --liberty small.lib --recording short.csv", "needs 5 s of samples, not 2.0"),
         ("asic --liberty small.lib --access-pj nan", "0 pJ or more"),
         ("asic --liberty small.lib --stretches 5", "even and at least 4"),

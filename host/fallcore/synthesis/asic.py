@@ -8,6 +8,7 @@ from typing import Any
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
 from fallcore_golden.formats import DECISION_RATE_HZ, Ints
+from fallcore_golden.misfit import check_fits
 from fallcore_golden.profile import Profile
 from fallcore_golden.support import tools
 from fallcore_golden.support.files import write_atomic
@@ -20,12 +21,17 @@ from .resources import Resources
 
 PREDICTOR = ("features", "svm", "vote")
 """The blocks that answer to the paper's "7 features + prediction"."""
-SENSOR_VOLTS = 2.5
-SENSOR_MICROAMPS = {"mpu6050": {1000: 500}, "lis3dh": {50: 11, 100: 20, 200: 38, 400: 73}}
-"""Typical supply current by sample rate. The MPU-6050's is with its gyroscope off, at any rate
-(product specification 3.4, section 6.3); the LIS3DH's at 10 or 12 bits (data sheet 2, table 12)."""
+SENSOR_VOLTS = {"mpu6050": 2.5, "lis3dh": 2.5, "adxl362": 2.0}
+SENSOR_MICROAMPS: dict[str, dict[int, float]] = {
+    "mpu6050": {1000: 500},
+    "lis3dh": {50: 11, 100: 20, 200: 38, 400: 73},
+    "adxl362": {100: 1.8, 400: 3.0},
+}
+"""Typical supply current by sample rate, at those voltages. The MPU-6050's is with its gyroscope
+off, at any rate (product specification 3.4, section 6.3); the LIS3DH's is at 10 or 12 bits (data
+sheet 2, table 12); the ADXL362's is with normal noise (data sheet G, front page)."""
 
-_Part = tuple[dict[str, Any], list[str]]
+Part = tuple[dict[str, Any], list[str]]
 """Some of a report: figures by their JSON keys, and the same in words."""
 
 
@@ -40,6 +46,8 @@ class Workload:
     """The energy of one read or write of a memory."""
     drawn: int = stretches.STRETCHES
     """How many seconds are drawn from a recording that is too long to simulate whole."""
+    glitches: bool = False
+    """Whether to simulate it again with the cells' delays. A whole chip's power always has them."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.access_pj < math.inf:
@@ -47,7 +55,7 @@ class Workload:
         stretches.check(self.drawn)
 
 
-def _logic(workload: Workload, used: energy.Energy) -> _Part:
+def _logic(workload: Workload, used: energy.Energy) -> Part:
     """The logic's energy, and what it was estimated on."""
     period = round(sum(used.period_nj[block] for block in PREDICTOR), 1)
     one = round(sum(used.prediction_nj[b] for b in PREDICTOR), 1) if used.prediction_nj else None
@@ -80,7 +88,7 @@ def _logic(workload: Workload, used: energy.Energy) -> _Part:
     ]
 
 
-def _beyond_the_logic(netlist: Netlist, used: energy.Energy, access_pj: float) -> _Part:
+def _beyond_the_logic(netlist: Netlist, used: energy.Energy, access_pj: float) -> Part:
     """The memories and the sensor."""
     memories = {
         macro.name: {
@@ -104,19 +112,36 @@ def _beyond_the_logic(netlist: Netlist, used: energy.Energy, access_pj: float) -
     return details, [
         f"reads and writes are the memories', in each 100 ms: at an assumed {access_pj:g} pJ each "
         f"they add {memory_nj:.1f} nJ, which makes {total} nJ",
-        f"by its data sheet, at {SENSOR_VOLTS} V, the sensor itself draws in each 100 ms: "
+        "by its data sheet the sensor itself draws in each 100 ms: "
         + ", ".join(f"{name} {nj} nJ" for name, nj in sensors.items()),
     ]
 
 
+def _glitches(netlist: Netlist, workload: Workload, settled: energy.Energy) -> Part:
+    """The same workload again with the cells' delays, beside what it used without them."""
+    used = energy.estimate(
+        netlist, workload.profile, workload.samples, workload.drawn, glitches=True
+    )
+    period = sum(used.period_nj.values())
+    share = (period - sum(settled.period_nj.values())) / (period - used.leakage_nj)
+    one = round(sum(used.prediction_nj[b] for b in PREDICTOR), 1) if used.prediction_nj else None
+    details = {"glitch_share": round(share, 3), "energy_with_glitches_nj": one}
+    return details | {"with_glitches_nj_per_100ms": round(period, 1)}, [
+        f"with the cells' delays, glitches are {100 * share:.0f} % of the switching: the logic "
+        f"then uses {period:.1f} nJ in each 100 ms" + f", and one prediction {one} nJ" * bool(one)
+    ]
+
+
+def sensor_microamps(name: str, rate_hz: int) -> float:
+    """At the lowest rate that its data sheet lists and that is not below `rate_hz`."""
+    return min(ua for hz, ua in SENSOR_MICROAMPS[name].items() if hz >= rate_hz)
+
+
 def sensor_nj(rate_hz: int) -> dict[str, int]:
-    """What each sensor draws in 100 ms, at its lowest rate that is not below `rate_hz`."""
-    currents = {
-        name: min(ua for hz, ua in by_rate.items() if hz >= rate_hz)
-        for name, by_rate in SENSOR_MICROAMPS.items()
-    }
+    """What each sensor draws in 100 ms."""
     return {
-        name: round(ua * SENSOR_VOLTS * 1000 / DECISION_RATE_HZ) for name, ua in currents.items()
+        name: round(sensor_microamps(name, rate_hz) * volts * 1000 / DECISION_RATE_HZ)
+        for name, volts in SENSOR_VOLTS.items()
     }
 
 
@@ -137,7 +162,8 @@ def summarise(netlist: Netlist, workload: Workload | None = None) -> Resources:
             row["nj_per_100ms"] = round(used.period_nj.get(name, 0), 1)
             row["reads"] = round(sum(used.reads[memory] for memory in own), 1)
             row["writes"] = round(sum(used.writes[memory] for memory in own), 1)
-        parts = _logic(workload, used), _beyond_the_logic(netlist, used, workload.access_pj)
+        parts = [_logic(workload, used), _beyond_the_logic(netlist, used, workload.access_pj)]
+        parts += [_glitches(netlist, workload, used)] if workload.glitches else []
         for figures, words in parts:
             details |= figures
             remarks += words
@@ -154,8 +180,7 @@ def synthesise(
 ) -> Resources:
     """Map the core to `library` and `summarise` it. The netlist is kept at `netlist_path`."""
     if workload:
-        if workload.profile.config.fingerprint != config.fingerprint:
-            raise FallcoreError("the profile is for another chip: choose that chip with --like")
+        check_fits(workload.profile.config, config, "synth --target asic")
         if not (tools.compiler() and tools.verilator_root()):
             raise FallcoreError("the energy estimate needs a C++ compiler; --no-energy skips it")
         energy.check(library, len(workload.samples), config.sample_rate_hz)

@@ -1,8 +1,9 @@
 """Energy from a netlist's switching and its library's tables."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,12 +19,14 @@ from fallcore_golden.profile import Profile
 from ..console import progress
 from . import stretches
 from .liberty import Library
-from .netlist import Cell, Netlist
+from .loads import Loads
+from .netlist import MEMORY_PORTS, Cell, Net, Netlist
 from .stretches import Stretches
 
 if TYPE_CHECKING:  # the simulator is imported only by the functions that run it
     from fallcore_sim.bench import Bench
     from fallcore_sim.compiled import Compiled
+    from fallcore_sim.engine import Engine
 
 NEEDED_S = 5
 PREDICTIONS = 40
@@ -55,7 +58,7 @@ class Energy:
     played: Stretches
 
 
-def edges(netlist: Netlist, engine: "Compiled") -> dict[int | str, int]:
+def edges(netlist: Netlist, engine: "Compiled") -> dict[Net, int]:
     """How often each net, and each memory's two counters, have changed since the last call."""
     by_wire: dict[str, int] = defaultdict(int)
     for point, count in engine.coverage().items():
@@ -66,52 +69,17 @@ def edges(netlist: Netlist, engine: "Compiled") -> dict[int | str, int]:
 
 
 def switching_pj(
-    library: Library, cells: list[Cell], changes: Mapping[int | str, float]
+    library: Library, cells: list[Cell], changes: Mapping[Net, float]
 ) -> dict[str, float]:
-    """By block: ½ C V² on each input pin, and each pin's internal energy, times its net's edges.
+    """By block: what these edges of each net use."""
+    return _used_pj(Loads(dict.fromkeys(library.cells, library), cells).pj_per_edge(), changes)
 
-    A net's edge time comes from its driver's table at the load of its pins. Clock pins get the
-    tables' fastest edge, as from a buffered tree.
-    """
-    kinds: dict[str, list[Cell]] = defaultdict(list)
-    number: dict[int | str | None, int] = defaultdict(lambda: len(number))
-    for cell in cells:
-        if cell.kind in library.cells:
-            kinds[cell.kind].append(cell)
-    pins = [
-        (kind, pin, np.array([number[cell.pins.get(pin.name)] for cell in members]))
-        for kind, members in kinds.items()
-        for pin in library.cells[kind].each("pin")
-    ]
-    inputs = [entry for entry in pins if entry[1].values.get("direction") == "input"]
-    outputs = [entry for entry in pins if entry[1].values.get("direction") == "output"]
-    count = np.array([0 if net is None else changes.get(net, 0) for net in number])
-    load, slew = np.zeros(len(number)), np.zeros(len(number))
-    for _, pin, nets in inputs:
-        np.add.at(load, nets, library.capacitance_pf(pin))
 
-    def seen(kind: str) -> dict[str, Floats]:
-        own = [(pin, nets) for owner, pin, nets in inputs if owner == kind]
-        return {pin.name: slew[nets] * (pin.values.get("clock") != "true") for pin, nets in own}
-
-    def cause(kind: str) -> Floats:
-        return np.mean([*seen(kind).values()] or [np.zeros(len(kinds[kind]))], axis=0)
-
-    for _ in range(3):  # an edge time depends only weakly on those before it
-        for kind, pin, nets in outputs:
-            slew[nets] = library.transition_ns(pin, load[nets], cause(kind))
-
-    used = {kind: np.zeros(len(members)) for kind, members in kinds.items()}
-    for kind, pin, nets in outputs:
-        used[kind] += count[nets] * library.internal_pj(pin, load[nets], cause(kind))
-    for kind, pin, nets in inputs:
-        inside = library.internal_pj(pin, np.zeros(len(nets)), seen(kind)[pin.name])
-        used[kind] += count[nets] * (inside + library.capacitance_pf(pin) * library.volts**2 / 2)
-    blocks: dict[str, float] = defaultdict(float)
-    for kind, members in kinds.items():
-        for cell, energy in zip(members, used[kind].tolist(), strict=True):
-            blocks[cell.block] += energy
-    return dict(blocks)
+def _used_pj(per_edge: Mapping[str, Floats], changes: Mapping[Net, float]) -> dict[str, float]:
+    return {
+        block: float(each @ [changes.get(net, 0) for net in range(len(each))])
+        for block, each in per_edge.items()
+    }
 
 
 def simulator(netlist: Netlist) -> "Compiled":
@@ -121,6 +89,34 @@ def simulator(netlist: Netlist) -> "Compiled":
     return compiled.Compiled(
         build.library(netlist.config, netlist.simulated(), coverage=["toggle"])
     )
+
+
+def timed_simulator(
+    netlist: Netlist, loads: Loads
+) -> tuple["Engine", Callable[..., dict[Net, int]]]:
+    """The netlist with its cells' delays, and the function that is its `edges`.
+
+    That function counts glitches too, unless it is called with `settled=True`.
+    """
+    from fallcore_sim.gates import TimedCore
+
+    from .circuit import circuit
+
+    kinds = {cell.kind for cell in netlist.cells} - netlist.library.cells.keys()
+    roles = {kind: MEMORY_PORTS[kind.split("_")[2]] for kind in kinds}
+    built = circuit(loads, netlist.cells, netlist.ports, roles)
+    engine = TimedCore(built, timing.default_clock_hz(netlist.config))
+    engine.glitches = False
+
+    def timed_edges(*, settled: bool = False) -> dict[Net, int]:
+        *counts, accesses = engine.take_counts()
+        changes: dict[Net, int] = dict(enumerate(counts[settled].tolist()))
+        for macro in netlist.macros:
+            own = accesses[[port.memory == macro.name for port in built.memory_ports]].sum(axis=0)
+            changes[macro.counter("read")], changes[macro.counter("write")] = own.tolist()
+        return changes
+
+    return engine, timed_edges
 
 
 def check(library: Library, samples: int, rate_hz: int) -> None:
@@ -141,12 +137,6 @@ def _leakage_nw(netlist: Netlist) -> dict[str, float]:
     return blocks
 
 
-def _nj(netlist: Netlist, changes: Mapping[int | str, float], seconds: float) -> dict[str, float]:
-    """By block, for these edges and this much time to leak in."""
-    switching = switching_pj(netlist.library, netlist.cells, changes)
-    return {k: switching[k] / 1000 + nw * seconds for k, nw in _leakage_nw(netlist).items()}
-
-
 def _schedule(
     profile: Profile, samples: Ints, arrivals: Ints
 ) -> tuple[Observations, list[int], list[Ints]]:
@@ -165,38 +155,59 @@ def _schedule(
 
 
 def _count(
-    netlist: Netlist, bench: "Bench", engine: "Compiled", spans: list[range]
+    bench: "Bench", take_edges: Callable[[], dict[Net, int]], spans: list[range]
 ) -> list[Counter]:
     """Run the bench, and return the edges within each span of cycles. Spans may overlap."""
     totals: list[Counter] = [Counter() for _ in spans]
     marks = sorted({cycle for span in spans for cycle in (span.start, span.stop)})
     for mark in progress(marks, "simulating the gates"):
         since = bench.cycle
+        if hasattr(bench.engine, "glitches"):  # they take time, and matter only where they count
+            bench.engine.glitches = any(since in span for span in spans)
         bench.run(mark - since)
-        changes = edges(netlist, engine)
+        changes = take_edges()
         for span, total in zip(spans, totals, strict=True):
             if since in span:
                 total.update(changes)
     return totals
 
 
-def _weighted(counts: list[Counter], weights: Floats) -> dict[int | str, float]:
+def _weighted(counts: list[Counter], weights: Floats) -> dict[Net, float]:
     return {net: float(weights @ [count[net] for count in counts]) for net in counts[0]}
 
 
 def estimate(
-    netlist: Netlist, profile: Profile, samples: Ints, count: int = stretches.STRETCHES
+    netlist: Netlist,
+    profile: Profile,
+    samples: Ints,
+    count: int = stretches.STRETCHES,
+    *,
+    glitches: bool = False,
 ) -> Energy:
     """Play `samples` through the netlist, whose alarms must be golden's.
 
-    Of a long recording, `count` stretches are played and weighted to stand for all of it.
+    Of a long recording, `count` stretches are played and weighted to stand for all of it. With
+    `glitches` each cell has its delay, and otherwise a net has only the edges that it settles on.
     """
     from fallcore_sim.bench import Bench
     from fallcore_sim.compare import compare
 
     config = netlist.config
     check(netlist.library, len(samples), config.sample_rate_hz)
-    played, engine = stretches.choose(profile, samples, count), simulator(netlist)
+    played = stretches.choose(profile, samples, count)
+    loads = Loads(dict.fromkeys(netlist.library.cells, netlist.library), netlist.cells)
+    per_edge, leakage = loads.pj_per_edge(), _leakage_nw(netlist)
+
+    def nj(changes: Mapping[Net, float], seconds: float) -> dict[str, float]:
+        """By block, for these edges and this much time to leak in."""
+        switching = _used_pj(per_edge, changes)
+        return {block: switching[block] / 1000 + nw * seconds for block, nw in leakage.items()}
+
+    if glitches:
+        engine, take_edges = timed_simulator(netlist, loads)
+    else:
+        engine = compiled = simulator(netlist)
+        take_edges = partial(edges, netlist, compiled)
     length = int(timing.model_cycles(config, 0, len(profile.predictor.vectors))) + 1
     with Bench(config, engine=engine) as bench:
         host = Controller(bench.transfer)
@@ -208,7 +219,7 @@ def estimate(
         scored = np.concatenate([scores[second] for span in played.spans for second in span])
         some = np.random.default_rng(0).permutation(scored)[:PREDICTIONS].tolist()
         predictions = [range(cycle + 1 - length, cycle + 1) for cycle in some]
-        counts = _count(netlist, bench, engine, counted + predictions)
+        counts = _count(bench, take_edges, counted + predictions)
         bench.drain()
         compare(pins, bench.observations())
 
@@ -217,13 +228,13 @@ def estimate(
     mean = _weighted(periods, played.weights * period_s)
     if predicting:
         one = _weighted(predicting, np.full(len(predicting), 1 / len(predicting)))
-        prediction_nj = _nj(netlist, one, length / bench.clock_hz)
+        prediction_nj = nj(one, length / bench.clock_hz)
     return Energy(
         prediction_nj,
-        _nj(netlist, mean, period_s),
+        nj(mean, period_s),
         bench.clock_hz,
-        played.error([sum(_nj(netlist, changes, 0).values()) for changes in periods]) * period_s,
-        sum(_leakage_nw(netlist).values()) * period_s,
+        played.error([sum(nj(changes, 0).values()) for changes in periods]) * period_s,
+        sum(leakage.values()) * period_s,
         {macro.name: mean[macro.counter("read")] for macro in netlist.macros},
         {macro.name: mean[macro.counter("write")] for macro in netlist.macros},
         played,

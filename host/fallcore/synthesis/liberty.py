@@ -4,8 +4,8 @@ import gzip
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -21,6 +21,7 @@ _SKIPPED = re.compile(r'("[^"]*")|/\*.*?\*/|//[^\n]*', re.S)
 _STATEMENT = re.compile(
     r'(\w+)\s*(?::\s*("[^"]*"|[^;\n]*)|\(((?:"[^"]*"|[^)"])*)\)\s*(\{)?)|(\})', re.S
 )
+_AREA = re.compile(r'(\bcell\s*\(\s*"?(\w+)"?\s*\)\s*\{[^{}]*?\barea\s*:\s*)[\d.]+')
 _GZIP = b"\x1f\x8b"
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 
@@ -44,7 +45,8 @@ class Group:
         return [pin for pin in self.each("pin") if pin.values.get("direction") == direction]
 
 
-def _read(path: Path) -> str:
+def read(path: Path) -> str:
+    """The text of a file, plain or gzipped."""
     data = path.read_bytes()
     try:
         return (gzip.decompress(data) if data.startswith(_GZIP) else data).decode(errors="replace")
@@ -74,6 +76,42 @@ def _numbers(text: str) -> np.ndarray:
     return np.array(text.replace(",", " ").split(), float)
 
 
+def evaluate(function: str, levels: Mapping[str, bool]) -> bool:
+    """A Boolean expression of Liberty's, in which a name that `levels` lacks is low.
+
+    NOT (`!a` or `a'`) binds tightest, then XOR, then AND (`&`, `*` or a space), then OR.
+    """
+    tokens = [")", *reversed(re.findall(r"[\w\[\]]+|\S", function))]  # the next is last
+
+    def take(*wanted: str) -> bool:
+        return tokens[-1] in wanted and bool(tokens.pop())
+
+    def operand() -> bool:
+        if take("!"):
+            return not operand()
+        token = tokens.pop()
+        value = any_of() if token == "(" else token == "1" or levels.get(token, False)
+        while take("'"):
+            value = not value
+        return value ^ operand() if take("^") else value
+
+    def any_of() -> bool:
+        """Up to a closing bracket, which is taken too."""
+        terms = [operand()]
+        while not take(")"):
+            if take("+", "|"):
+                terms.append(operand())
+            else:
+                take("&", "*")
+                terms[-1] &= operand()
+        return any(terms)
+
+    try:
+        return any_of()
+    except IndexError:
+        raise FallcoreError(f"cannot read the Liberty expression {function!r}") from None
+
+
 def _is_nand2(cell: Group) -> bool:
     inputs, outputs = cell.pins("input"), cell.pins("output")
     if len(inputs) != 2 or len(outputs) != 1:
@@ -85,14 +123,14 @@ def _is_nand2(cell: Group) -> bool:
 
 
 class Library:
-    """A Liberty file, plain or gzipped; by default Debian's osu018."""
+    """A Liberty file, plain or gzipped; by default Debian's osu018. Macros are no `logic`."""
 
-    def __init__(self, path: str | Path | None = None) -> None:
+    def __init__(self, path: str | Path | None = None, *, logic: bool = True) -> None:
         if path is None and not OSU018.exists():
             raise FallcoreError("name a cell library with --liberty, or install qflow-tech-osu018")
         self.path = Path(path or OSU018)
         try:
-            self.text = _read(self.path)
+            self.text = read(self.path)
             self._root = root = _parse(self.text)
             self.name = root.name
             self.cells = {cell.name: cell for cell in root.each("cell")}
@@ -102,9 +140,9 @@ class Library:
             self._nw = self._unit("leakage_power_unit", "1nW") * 1e9
             self._leakage = {name: self._leaks(cell) for name, cell in self.cells.items()}
             areas = [cell.number("area") for cell in self.cells.values() if _is_nand2(cell)]
-            if not any(areas):
+            if logic and not any(areas):
                 raise ValueError("it has no two-input NAND with an area")
-            self.nand2_area = min(filter(None, areas))
+            self.nand2_area = min(filter(None, areas), default=0.0)
         except OSError as error:
             raise FallcoreError(f"{self.path}: {error.strerror}") from error
         except ValueError as error:
@@ -116,6 +154,37 @@ class Library:
         if not found:
             raise ValueError(f"its {name} is {text!r}")
         return float(found[1]) * _PREFIXES[found[2]]
+
+    def widths(self, cell: str, direction: str) -> dict[str, int]:
+        """The width of each of a cell's pins and buses that has this direction."""
+        types = {
+            each.name: each for each in (*self._root.each("type"), *self.cells[cell].each("type"))
+        }
+        return {
+            pin.name: int(types[pin.values["bus_type"]].number("bit_width"))
+            if pin.kind == "bus"
+            else 1
+            for pin in self.cells[cell].each("pin", "bus")
+            if pin.values.get("direction") == direction
+        }
+
+    def single_pins(self, cell: str) -> list[Group]:
+        """A cell's pins, with each bit of a bus as a pin of its own, such as `address[0]`.
+
+        A memory's clock comes without its internal energy, which depends on the access: `pulse_pj`.
+        """
+        widths = self.widths(cell, "input") | self.widths(cell, "output")
+        buses, pins = list(self.cells[cell].each("bus")), []
+        for pin in self.cells[cell].each("pin"):
+            is_memory_clock = buses and pin.values.get("clock") == "true"
+            pins.append(replace(pin, groups=[]) if is_memory_clock else pin)
+        for bus in (each for each in buses if each.name in widths):
+            groups = [*bus.groups, *(group for pin in bus.each("pin") for group in pin.groups)]
+            pins += [
+                Group("pin", f"{bus.name}[{n}]", bus.values, groups)
+                for n in range(widths[bus.name])
+            ]
+        return pins
 
     def of_kind(self, kind: str) -> list[Group]:
         """The cells with a group of that kind, such as `ff`."""
@@ -134,6 +203,15 @@ class Library:
             if plain and usable and (function := outputs[0].values.get("function")):
                 twins[function].append((cell.number("area"), self._leakage[name], name))
         return [name for alike in twins.values() for *_, name in sorted(alike)[1:]]
+
+    def priced_by_leakage(self) -> str:
+        """The file's text with each cell's leakage as its area, for a mapper that sees only area.
+
+        A file that gives no leakage for some cell is left as it is.
+        """
+        if not all(self._leakage[name] for name, cell in self.cells.items() if cell.pins("output")):
+            return self.text
+        return _AREA.sub(lambda found: f"{found[1]}{self._leakage[found[2]]}", self.text)
 
     def gates(self, cell: str) -> float:
         """In NAND2 equivalents."""
@@ -168,6 +246,29 @@ class Library:
         tables = ("internal_power", "rise_power", "fall_power")
         unit = self._pf * self._unit("voltage_unit", "1V") ** 2
         return self._mean(pin, *tables, load_pf, slew_ns) * unit
+
+    def pulse_pj(self, cell: str, clock: str, levels: Mapping[str, bool]) -> float:
+        """What both edges of a clock use inside a cell, while its other pins are at `levels`."""
+        (pin,) = (each for each in self.cells[cell].each("pin") if each.name == clock)
+        states = [
+            g for g in pin.each("internal_power") if evaluate(g.values.get("when", "1"), levels)
+        ]
+        tables = [table for state in states for table in state.each("rise_power", "fall_power")]
+        unit = self._pf * self._unit("voltage_unit", "1V") ** 2
+        return unit * sum(
+            float(self._look_up(each, np.zeros(1), np.zeros(1))[0]) for each in tables
+        )
+
+    def delays_ns(
+        self, pin: Group, cause: str, load_pf: np.ndarray, slew_ns: np.ndarray
+    ) -> np.ndarray:
+        """From the input `cause` to an output's fall and to its rise, as two columns."""
+        arcs = replace(pin, groups=[g for g in pin.groups if g.values.get("related_pin") == cause])
+        delays = [
+            self._mean(arcs, "timing", way, way, load_pf, slew_ns)
+            for way in ("cell_fall", "cell_rise")
+        ]
+        return np.column_stack(delays) * self._ns
 
     @cached_property
     def _templates(self) -> dict[str, Group]:

@@ -5,6 +5,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeAlias
 
 from fallcore_golden.config import Config
 from fallcore_golden.support import tools
@@ -18,12 +19,57 @@ from .liberty import Library
 _MEMORY = re.compile(r"fallcore_ram_(?P<ports>\w+)_(?P<words>\d+)x(?P<bits>\d+)")
 
 
+Net: TypeAlias = int | str
+"""A number, or a constant's digit."""
+Ports: TypeAlias = dict[str, tuple[str, list[Net]]]
+"""Each port's direction and nets, the lowest bit first."""
+MEMORY_PORTS = {
+    "1rw": [
+        {role: role for role in ("clk", "write", "read", "address", "write_data", "read_data")}
+    ],
+    "1r1w": [
+        {
+            "clk": "clk",
+            "enable": "write",
+            "write": "write",
+            "address": "write_address",
+            "write_data": "write_data",
+        },
+        {"clk": "clk", "enable": "read", "address": "read_address", "read_data": "read_data"},
+    ],
+}
+"""The pins of our own memory modules, by what they do."""
+
+
 @dataclass(frozen=True)
 class Cell:
     block: str
     kind: str
-    pins: dict[str, int | str]
-    """The net on each one-bit pin: a number, or a constant's digit."""
+    pins: dict[str, Net]
+    """The net on each pin. A bus has a pin for each bit, such as `address[0]`, in order."""
+    name: str = ""
+
+    @property
+    def buses(self) -> list[str]:
+        """The names of its buses and single pins."""
+        return list(dict.fromkeys(pin.partition("[")[0] for pin in self.pins))
+
+    def bus(self, name: str) -> list[Net]:
+        return [net for pin, net in self.pins.items() if pin.partition("[")[0] == name]
+
+
+def pins_of(cell: dict[str, Any]) -> dict[str, Net]:
+    """Of a cell in Yosys's JSON."""
+    return {
+        f"{pin}[{index}]" if len(nets) > 1 else pin: net
+        for pin, nets in cell["connections"].items()
+        for index, net in enumerate(nets)
+    }
+
+
+def ports_of(module: dict[str, Any]) -> Ports:
+    """Of a module in Yosys's JSON."""
+    return {name: (port["direction"], port["bits"]) for name, port in module["ports"].items()}
 
 
 @dataclass(frozen=True)
@@ -49,7 +95,8 @@ class Netlist:
     library: Library
     cells: list[Cell]
     macros: list[Memory]
-    nets: dict[str, int | str]
+    ports: Ports
+    nets: dict[str, Net]
     """The net of each wire, or bit of a port, in `verilog`."""
     verilog: str
     memories: str
@@ -106,12 +153,12 @@ def map_to_cells(config: Config, library: Library, folder: Path) -> Netlist:
         if cell["type"] not in library.cells and not shape:
             raise tools.ToolError(f"{library.path} has no cell for Yosys's {cell['type']}")
         block = name.partition(".")[0]
-        pins = {pin: bits[0] for pin, bits in cell["connections"].items() if len(bits) == 1}
-        cells.append(Cell(block if block in core.blocks else "wiring", cell["type"], pins))
+        pins = pins_of(cell)
+        cells.append(Cell(block if block in core.blocks else "wiring", cell["type"], pins, name))
         if shape:
             read, write = wires[pins["read"]], wires[pins["write"]]
             read += f" & !{write}" * (shape["ports"] == "1rw")  # with one port, a write wins
             size = int(shape["words"]), int(shape["bits"])
             macros.append(Memory(name, cells[-1].block, *size, read, write))
     texts = ((folder / f"{name}.v").read_text() for name in ("netlist", "memories", "models"))
-    return Netlist(config, library, cells, macros, nets, *texts)
+    return Netlist(config, library, cells, macros, ports_of(top), nets, *texts)

@@ -7,7 +7,7 @@ stratum, and weighted by its size. The weights are then corrected so that the dr
 the whole recording's mean work exactly, which is the regression estimator of survey sampling.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,6 +69,14 @@ class Stretches:
     """The share of the recording that each span stands for, before the correction."""
     work: Ints
 
+    def as_played(self, work: Ints) -> "Stretches":
+        """With the weights corrected for the SVM's `work` in each span, as it turned out."""
+        if not len(self.strata):
+            return self
+        missing = self.whole.work[1:].mean() - self.shares @ work
+        weights = self.shares + _per_unit_of_work(self.shares, work) * missing
+        return replace(self, weights=weights, work=work)
+
     def error(self, sums: ArrayLike) -> float:
         """Half the 95 % interval of `weights @ sums`, from the differences within strata."""
         twins = [np.flatnonzero(self.strata == stratum) for stratum in np.unique(self.strata)]
@@ -125,6 +133,5 @@ def choose(profile: Profile, samples: Ints, count: int = STRETCHES, seed: int = 
     kept = np.unique((seconds[:, None] - np.arange(LEAD_IN_S + 1)).clip(0))
     played, places = by_second[kept].reshape(-1, 3), np.searchsorted(kept, seconds)
     work = Survey.of(profile, played).work[places]  # as it is after the joins
-    weights = shares + _per_unit_of_work(shares, work) * (whole.work[1:].mean() - shares @ work)
     spans = [range(place, place + 1) for place in places.tolist()]
-    return Stretches(played, spans, weights, whole, strata, shares, work)
+    return Stretches(played, spans, shares, whole, strata, shares, work).as_played(work)
