@@ -35,6 +35,15 @@ def data_dir(missing):
     return Path(folder)
 
 
+@pytest.fixture(scope="session")
+def pdk(missing):
+    """The folder in which IHP's sg13g2 kit is unpacked."""
+    folder = os.environ.get("FALLCORE_PDK")
+    if not folder or not Path(folder).is_dir():
+        missing("IHP's Liberty files: set FALLCORE_PDK to their folder")
+    return Path(folder)
+
+
 @pytest.fixture
 def compiler(missing):
     if not build.can_compile():

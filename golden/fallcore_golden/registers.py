@@ -119,6 +119,7 @@ class Option(Bits):
     BACK_PRESSURE = 7, "A sample waits on its port for room in the queue, and sets no OVERRUN."
     BRIDGE_LOCK = 8, "The serial bridge has a lock. Gives LOCKED and REFUSED."
     GRAVITY = 9, "Gives GRAVITY_X, GRAVITY_Y, GRAVITY_Z, WORN and AXES."
+    MEMORY_TEST = 10, "Gives MEMORY_TEST and MEMORY_FAULTS."
 
 
 class HostTest(Bits):
@@ -126,6 +127,15 @@ class HostTest(Bits):
 
     START = 0, "Reset, and take samples from the host. Refused while a real fall is on the chip."
     END = 1, "If a test is on: reset, and go back to the sensor."
+
+
+class MemoryTest(Bits):
+    """The MEMORY_TEST register. A test destroys the profile and all counts, as a reset does."""
+
+    START = 0, "Write 1 to start. Refused while a fall is on the chip. It reads as zero."
+    RUNNING = 1, "The test is under way. The core is held in reset, and guards nobody."
+    PASSED = 2, "The test that was last asked for has ended, and found no fault."
+    FAILED = 3, "It has ended, and MEMORY_FAULTS says which memories are faulty."
 
 
 class Worn(Bits):
@@ -195,6 +205,8 @@ class Register(enum.IntEnum):
     GRAVITY_Z = 29, "r", "z of gravity."
     WORN = 30, "r", "The bits that say how the sensor is worn."
     AXES = 31, "r", "`--axes` in three hex digits: 1, 2, 3 for x, y, z, plus 8 if it is reversed."
+    MEMORY_TEST = 32, "rw", "The bits that start the memory test and give its result."
+    MEMORY_FAULTS = 33, "r", "A bit for each memory in which the last test found a fault."
 
 
 BIT_FIELDS: dict[Register, type[Bits]] = {
@@ -204,6 +216,7 @@ BIT_FIELDS: dict[Register, type[Bits]] = {
     Register.OPTIONS: Option,
     Register.TEST: HostTest,
     Register.WORN: Worn,
+    Register.MEMORY_TEST: MemoryTest,
 }
 
 RESET_VALUES: dict[Register, int | None] = {

@@ -46,6 +46,8 @@ class Options:
     """The bridge may only read and acknowledge, but for a minute after a long press."""
     gravity: bool = False
     """The registers that say which way gravity points, and whether the sensor is worn wrongly."""
+    memory_test: bool = False
+    """A March test of every memory, which a host starts."""
 
     @property
     def boots(self) -> bool:
@@ -66,6 +68,7 @@ class Options:
             Option.BACK_PRESSURE: self.back_pressure,
             Option.BRIDGE_LOCK: self.bridge_lock,
             Option.GRAVITY: self.gravity,
+            Option.MEMORY_TEST: self.memory_test,
         }
         return frozenset(option for option, wanted in chosen.items() if wanted)
 

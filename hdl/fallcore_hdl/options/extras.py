@@ -23,6 +23,7 @@ from .boot import Boot, Rom
 from .flash import Flash
 from .gravity import Gravity
 from .lock import Lock
+from .march import March
 from .testing import Testing
 from .upright import Upright
 
@@ -67,7 +68,7 @@ class Extras(wiring.Component):
     core_sample, core_sensor_fault
         To the core's `sample` and `sensor_fault`: the sensor's, or during a test the host's.
     restart
-        Resets the core as a test starts and as it ends.
+        Resets the core as a test starts and as it ends, and throughout a memory test.
     """
 
     def __init__(
@@ -75,6 +76,7 @@ class Extras(wiring.Component):
     ) -> None:
         options.check(config, clock_hz)
         self.config, self.options, self.clock_hz, self.axes = config, options, clock_hz, axes
+        self.march = March(config) if options.memory_test else None
         super().__init__(
             {
                 "sample": In(stream.Signature(SAMPLE)),
@@ -94,7 +96,8 @@ class Extras(wiring.Component):
 
     def attach(self, m: Module, core: Core) -> None:
         """Put `core` and these extras in `m`, side by side, and wire them together."""
-        m.submodules.core = self._restarted(core)
+        restarted = self._restarted(core)
+        m.submodules.core = restarted if self.march is None else self.march.covering(restarted)
         m.submodules.extras = self
         wiring.connect(m, self.inner, core.inner)
         wiring.connect(m, self.core_sample, core.sample)
@@ -107,7 +110,8 @@ class Extras(wiring.Component):
 
     def _restarted(self, block: wiring.Component) -> wiring.Component:
         """`block`, reset with the core at each end of a test. The links to the host carry on."""
-        return ResetInserter(self.restart)(block) if self.options.test_mode else block
+        restarts = self.options.test_mode or self.options.memory_test
+        return ResetInserter(self.restart)(block) if restarts else block
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -137,6 +141,8 @@ class Extras(wiring.Component):
             m.d.comb += self.core_sample.valid.eq(self.sample.valid & self.core_sample.ready)
         if self.options.test_mode:
             self._test_mode(m, status)
+        if self.march is not None:
+            self._memory_test(m, self.march, added)
         if self.options.upright:
             upright = Upright(self.config)
             m.submodules.upright = self._restarted(upright)
@@ -233,17 +239,29 @@ class Extras(wiring.Component):
                     m.d.comb += word.eq(value)
         m.d.comb += bus.read_data.eq(self.inner.bus.read_data | word)
 
+    def _show_core(self, m: Module, test: Testing | March) -> None:
+        """Show a test the writes to the core, and whether that holds a fall."""
+        own = self.inner.status
+        m.d.comb += [
+            getattr(test.bus, name).eq(getattr(self.inner.bus, name))
+            for name in ("space", "address", "write", "write_data")
+        ]
+        m.d.comb += test.occupied.eq(own.fall | own.alarm | own.record_ready)
+
+    def _memory_test(self, m: Module, march: March, added: Added) -> None:
+        m.submodules.march = march
+        self._show_core(m, march)
+        with m.If(march.running):
+            m.d.comb += self.restart.eq(1)
+        added[Register.MEMORY_TEST] = march.state.as_value()
+        added[Register.MEMORY_FAULTS] = march.faults
+
     def _test_mode(self, m: Module, status: Signal) -> None:
         m.submodules.testing = testing = Testing(self.clock_hz)
         m.submodules.test_samples = samples = SpiSamples()
         wiring.connect(m, wiring.flipped(self.host_sample), samples.i)
-        own = self.inner.status
+        self._show_core(m, testing)
         m.d.comb += [
-            getattr(testing.bus, name).eq(getattr(self.inner.bus, name))
-            for name in ("space", "address", "write", "write_data")
-        ]
-        m.d.comb += [
-            testing.occupied.eq(own.fall | own.alarm | own.record_ready),
             self.restart.eq(testing.restart),
             status.testing.eq(testing.testing),
         ]

@@ -1,7 +1,7 @@
 """The options that say what to generate, from the command line or from a project's file."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,14 @@ from fallcore_hdl.boards.board import Board
 
 from ..generation import folder as generation
 from ..generation.declarations import find_board
+from ..generation.silicon import Silicon
 from ..project import Project
 from ..starters import starter_for
 from ._config import config_from, project_from
 from ._extras import STARTER, add_extra_options, options_from
 from ._front_end import add_front_end_options, front_end_from
 from ._numbers import frequency
+from ._silicon import add_silicon_options, silicon_from
 
 
 def add_design_options(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +37,7 @@ def add_design_options(parser: argparse.ArgumentParser) -> None:
 
     add_front_end_options(parser)
     add_extra_options(parser)
+    add_silicon_options(parser)
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Design:
     front_end: FrontEnd | None
     options: Options
     flash_profile: Profile | None
+    silicon: Silicon | None
 
     def generate(self, folder: str | Path) -> list[Path]:
         return generation.generate(folder=folder, **vars(self))
@@ -59,7 +63,7 @@ def _config(args: argparse.Namespace, front_end: FrontEnd | None) -> Config:
     return config_from(args, front_end)
 
 
-def _profile(name: str | None, config: Config) -> Profile | None:
+def profile_named(name: str | None, config: Config) -> Profile | None:
     if name != STARTER:
         return Profile.load(name) if name else None
     if starter := starter_for(config):
@@ -85,9 +89,10 @@ def _board(args: argparse.Namespace) -> Board | None:
 def design_from(args: argparse.Namespace) -> Design:
     front_end = front_end_from(args)
     config, board = _config(args, front_end), _board(args)
-    profile = _profile(args.profile, config)
-    options = options_from(args, board, profile)
-    return Design(config, board, args.clock, front_end, options, profile if args.boot else None)
+    profile = profile_named(args.profile, config)
+    options = replace(options_from(args, board, profile), memory_test=args.memory_test)
+    flash_profile = profile if args.boot else None
+    return Design(config, board, args.clock, front_end, options, flash_profile, silicon_from(args))
 
 
 def _alone() -> tuple[argparse.ArgumentParser, dict[str, argparse.Action]]:

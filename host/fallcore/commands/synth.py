@@ -6,18 +6,28 @@ import numpy as np
 
 from fallcore_golden.config import Config
 from fallcore_golden.errors import FallcoreError
-from fallcore_golden.profile import Profile
+from fallcore_golden.front_ends import FrontEnd
+from fallcore_golden.options import Options
 from fallcore_sim import stimulus
 
 from ..console import note, print_json
+from ..generation.declarations import find_sensor
 from ..recordings import open_recording
-from ..synthesis import asic, energy, fpga, stretches, xc5v
+from ..starters import starter_for
+from ..synthesis import asic, energy, fpga, stretches, whole_chip, xc5v
+from ..synthesis.kit import Kit
 from ..synthesis.liberty import Library
 from ._config import add_config_options, config_from, whole_number
+from ._design import profile_named
+from ._extras import STARTER
 from ._reading import add_reading_options, reading_options
+from ._silicon import PDK_HELP
 
+_WITHOUT_PDK = ("liberty", "access_pj", "glitches")
+_WITH_PDK = ("sensor", "gravity", "memory_test")
+_ASIC = ("pdk", "netlist", "no_energy", "recording", "profile", "stretches")
 _OWNERS = {"front_end": tuple(fpga.TARGETS)} | dict.fromkeys(
-    ("liberty", "netlist", "no_energy", "recording", "profile", "access_pj", "stretches"), ("asic",)
+    _ASIC + _WITHOUT_PDK + _WITH_PDK, ("asic",)
 )
 
 
@@ -32,7 +42,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--liberty", metavar="FILE", help="cells, as .lib or .lib.gz; default: Debian's osu018")
     add("--netlist", metavar="FILE", help="save the gate-level Verilog")
     add("--recording", metavar="FILE", help="energy is averaged over it; default: a synthetic fall")
-    add("--profile", help="for the energy estimate; default: a synthetic one, at capacity")
+    add(
+        "--profile",
+        help=f"a file or `{STARTER}`, for the energy estimate; default: a synthetic one, at "
+        "capacity, or with --pdk the starter if one fits",
+    )
     add(
         "--access-pj",
         type=float,
@@ -46,13 +60,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"seconds drawn to stand for a long recording; default: {stretches.STRETCHES}",
     )
     add("--no-energy", action="store_true", default=None, help="count the area alone")
+    add("--glitches", action="store_true", default=None, help="simulate with the cells' delays too")
+    add = parser.add_argument_group("asic, for a whole chip in a real process").add_argument
+    add("--pdk", metavar="DIR", help=PDK_HELP)
+    add("--sensor", help="with this sensor's front end, such as adxl362; default: the core alone")
+    add("--gravity", action="store_true", default=None, help="with this option of `generate`")
+    add("--memory-test", action="store_true", default=None, help="with this option of `generate`")
     add_config_options(parser)
     add_reading_options(parser)
 
 
 def _workload(args: argparse.Namespace, config: Config) -> asic.Workload:
-    profile = Profile.load(args.profile) if args.profile else stimulus.profile(config)
-    given = {"access_pj": args.access_pj, "drawn": args.stretches}
+    named = args.profile or (STARTER if args.pdk and starter_for(config) else None)
+    profile = profile_named(named, config) or stimulus.profile(config)
+    given = {"access_pj": args.access_pj, "drawn": args.stretches, "glitches": args.glitches}
     options = {name: value for name, value in given.items() if value is not None}
     if not args.recording:
         clip = stimulus.fall_clip(config, duration_s=energy.NEEDED_S)
@@ -68,12 +89,23 @@ def run(args: argparse.Namespace) -> None:
             raise FallcoreError(
                 f"--{option.replace('_', '-')} needs --target {' or '.join(targets)}"
             )
+    for option in _WITH_PDK if args.pdk is None else _WITHOUT_PDK:
+        if getattr(args, option) is not None:
+            reason = "needs --pdk" if args.pdk is None else "has no use with --pdk"
+            raise FallcoreError(f"--{option.replace('_', '-')} {reason}")
     front_end = args.front_end or "i2c"
-    if not args.preset:
+    part = find_sensor(args.sensor) if args.sensor else None
+    sensor = FrontEnd(part.front_end, sensor=part) if part else None
+    if not args.preset and args.profile != STARTER:
         args.like = args.like or args.profile
-    config = config_from(args, front_end if args.target in fpga.TARGETS else None)
+    config = config_from(args, front_end if args.target in fpga.TARGETS else sensor)
     starting = "running Yosys (its first call ever compiles it, for about a minute)"
-    if args.target == "asic":
+    if args.pdk is not None:
+        kit, workload = Kit(args.pdk), None if args.no_energy else _workload(args, config)
+        options = Options(gravity=bool(args.gravity), memory_test=bool(args.memory_test))
+        note(f"{starting}, then OpenSTA")
+        found = whole_chip.synthesise(config, kit, sensor, workload, args.netlist, options)
+    elif args.target == "asic":
         library = Library(args.liberty)
         workload = None if args.no_energy else _workload(args, config)
         note(starting)

@@ -1,11 +1,12 @@
 """The files of a design that has no board: the chip's top level, its timing and a script."""
 
+from collections.abc import Callable
+
 from fallcore_golden.config import Config
 from fallcore_golden.front_ends import FrontEnd
 from fallcore_golden.options import NO_OPTIONS, Options
 from fallcore_hdl.buses.adapters import find_adapter
 from fallcore_hdl.chip import Chip
-from fallcore_hdl.verilog import to_verilog
 
 from ..rendering import render
 
@@ -13,7 +14,11 @@ CHIP_TOP = "fallcore_chip"
 
 
 def sources(
-    config: Config, front_end: FrontEnd | None, clock_hz: int, options: Options
+    config: Config,
+    front_end: FrontEnd | None,
+    clock_hz: int,
+    options: Options,
+    export: Callable[..., str],
 ) -> dict[str, str]:
     """Each file's text, by its name. Without a front end the core is the top level."""
     files = {
@@ -22,7 +27,7 @@ def sources(
     }
     if front_end:
         chip = Chip(config, front_end, clock_hz, options)
-        return {f"{CHIP_TOP}.v": to_verilog(chip, CHIP_TOP, initial=False)} | files
+        return {f"{CHIP_TOP}.v": export(chip, CHIP_TOP)} | files
     return files
 
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from . import board_scripts, board_sources, chip_sources, register_maps, testben
 from .clocks import clock_for, minimum_clock_hz
 from .contents import Manifest
 from .declarations import find_board
+from .silicon import MODELS, Silicon
 
 FLASH_IMAGE = "profile.bin"
 
@@ -35,6 +37,7 @@ def generate(
     options: Options | None = None,
     *,
     flash_profile: Profile | None = None,
+    silicon: Silicon | None = None,
 ) -> list[Path]:
     """Write the Verilog, its bench, maps, driver, constraints and scripts, and return their paths.
 
@@ -42,8 +45,9 @@ def generate(
     front end without a board adds `fallcore_chip.v`. `options` go into the outermost of these, and
     default to none, or on a board to its `DEFAULT_OPTIONS`; an I²C sensor is always checked. With
     flash boot, `profile.bin` is the image of `flash_profile`, or else of the starter if one fits.
-    Whatever cannot work is refused before anything is written. What an earlier call wrote there
-    and this one does not is removed, unless it has been edited.
+    With `silicon` the Verilog is for an ASIC. Whatever cannot work is refused before anything is
+    written. What an earlier call wrote there and this one does not is removed, unless it has been
+    edited.
     """
     target = find_board(board) if board and isinstance(board, str) else board or None
     if target:
@@ -53,6 +57,9 @@ def generate(
     options = replace(options, sensor_check=bool(front and front.has_sensor))
     if target and options.bus:
         raise FallcoreError("a board has no pins for --bus: leave out --board")
+    if target and silicon:
+        raise FallcoreError("--clock-gates and --pdk are for an ASIC: leave out --board")
+    export = silicon.verilog if silicon else partial(to_verilog, initial=False)
     if front:
         options.check_front_end(front.name)
     clock_hz = clock_for(config, target, clock_hz, front, options)
@@ -64,12 +71,15 @@ def generate(
         flow["wiring.txt"] = wiring.as_text(target, wiring.wiring(target, front.name, options))
     else:
         top, settings = chip_sources.CHIP_TOP if front else "fallcore", {}
-        flow = chip_sources.sources(config, front, clock_hz, options)
+        flow = chip_sources.sources(config, front, clock_hz, options, export)
     core_options = NO_OPTIONS if front else options
-    core = to_verilog(core_with(config, core_options, clock_hz), initial=False)
+    core = export(core_with(config, core_options, clock_hz))
     bench = testbench.files(config, core_options, core)
     minimum = minimum_clock_hz(config, front, options)
     sources = [name for name in flow if name.endswith(".v")]
+    if silicon:
+        flow |= silicon.files(top, flow["fallcore.sdc"], core + flow.get(f"{top}.v", ""))
+    models = [MODELS] if MODELS in flow else []
     files = {
         "fallcore.v": core,
         "fallcore.h": render("fallcore.h", config=config, map=registers, minimum_clock_hz=minimum),
@@ -84,6 +94,7 @@ def generate(
             top=top,
             board=target,
             files=flow,
+            models=models,
             bench=bench,
             verilator_options=testbench.VERILATOR_OPTIONS,
             version=version("fallcore"),
@@ -98,7 +109,8 @@ def generate(
         files["Makefile" if manifest.is_free("Makefile") else "fallcore.mk"] = render(
             "Makefile",
             top=top,
-            linted=sources or ["fallcore.v"],
+            linted=(sources or ["fallcore.v"]) + models,
+            models=models,
             vectors=testbench.VECTORS,
             verilator_options=testbench.VERILATOR_OPTIONS,
         )
@@ -114,6 +126,8 @@ def generate(
         "clock_hz": clock_hz,
         "front_end": settings_of(front) if front else None,
         "options": settings_of(options),
+        "clock_gates": bool(silicon),
+        "process": silicon.process.name if silicon and silicon.process else None,
         "flash_profile": f"{in_flash.id:08x}"
         if image and (in_flash := flash_profile or starter)
         else None,
