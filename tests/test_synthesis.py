@@ -129,14 +129,14 @@ def test_a_short_recording_is_played_whole():
 
 def test_energy_worked_out_by_hand(small):
     cells = [
-        Cell("first", "NAND", {"A": 1, "B": "1", "Y": 2}),
+        Cell("first", "NAND", {"A": 4, "B": "1", "Y": 2}),
         Cell("second", "NAND", {"A": 2, "B": 2, "Y": 3}),
     ]
     pin = 0.5 * 10 * 2**2  # fJ for an edge on any input
     # The first drives 20 fF from the fastest edge. The second drives nothing, from 200 ps edges.
     first = 7 * pin + 5 * (20 + 2) / 2
     second = 5 * (2 * pin + 20) + 3 * (30 + 2) / 2
-    found = energy.switching_pj(small, cells, {1: 7, 2: 5, 3: 3})
+    found = energy.switching_pj(small, cells, {4: 7, 2: 5, 3: 3})
     assert found == pytest.approx({"first": first / 1000, "second": second / 1000})
 
 
