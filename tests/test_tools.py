@@ -57,7 +57,7 @@ def test_the_generated_makefile_finds_verilator(tmp_path, place, missing):
     (tmp_path / "my bin" / "fallcore").symlink_to(program(tmp_path / "pipx" / "fallcore"))
     (tmp_path / "my bin" / "readlink").symlink_to(shutil.which("readlink"))
     folder.mkdir(parents=True)
-    text = render("Makefile", vectors="v", verilator_options=[], top="top", linted=[])
+    text = render("Makefile", vectors="v", verilator_options=[], top="top", linted=[], models=[])
     (folder / "Makefile").write_text(text)
     command = [shutil.which("make") or missing("make"), "-s", "lint"]
     env = {"PATH": str(tmp_path / "my bin"), "PWD": str(tmp_path)}
