@@ -142,12 +142,14 @@ def test_a_plain_fall_labelled_false_is_refused_and_the_other_labels_are_learnt(
     assert learnt.profile.id == taught().profile.id
 
 
-def test_insisting_is_remembered_and_its_cost_counts_against_later_labels():
+def test_insisting_is_remembered_and_its_cost_counts_against_later_labels(monkeypatch):
     wrong = fall("hard", "false")
     blunt = learn(STARTER, [wrong], "Ann", insist=True)
     assert not records(blunt.profile, movements()["hard"])
     assert blunt.cost_points > guard.MOST_POINTS and "PAST THE LIMIT" in blunt.lines()[-1]
+    monkeypatch.setattr(guard, "MOST_POINTS", 0.5)
     later = learn(blunt.profile, [wrong, fall("soft", "false")], "Ann")
+    assert later.labels[0].insisted
     assert list(refusals(later)) == ["soft"]
     assert "together with the labels before it" in refusals(later)["soft"]
 
