@@ -1,11 +1,11 @@
 """The figures of docs/accuracy.md.
 
-Usage: python benchmarks/accuracy.py DATA_FOLDER [starter|trained|plus|paper ...]
+Usage: python benchmarks/accuracy.py DATA_FOLDER [home|sensors|personal|lean|plus|paper ...]
 """
 
 import sys
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -13,21 +13,22 @@ from fallcore.evaluation import protocols, wear
 from fallcore.evaluation.rates import Outcome, Setting, grouped, rates
 from fallcore.recordings import Kind, Trial, load_trials
 from fallcore.starters import serving, starter_for
-from fallcore.training import fit, starter
+from fallcore.training import fit, starter, starter_making
 from fallcore.training.examples import Example
 from fallcore.training.preparation import prepare_all
+from fallcore.training.scoring import context
 from fallcore.training.scoring.folds import AS_RECORDED, SENSOR_ERRORS, evaluate
 from fallcore.training.scoring.trial import Wear, score
 from fallcore_golden.config import Config
 from fallcore_golden.profile import Profile
 
 CLOSED = ("mobifall", "sfu")
-"""The sets that no starter may learn from."""
-OPEN = tuple(starter.CREDITS)
-STAGED = ("mobifall", "umafall", "sfu")
+"""Sets that no starter may learn from. tFall is another, and has no daily activity."""
 WEAR = ("har70", "harth", "lendt", "motionsense", "tug")
-GROUPS = 6
-LEAN = Config("lean")
+HOME, LEAN = Config("home"), Config("lean")
+RECORDED = "as recorded"
+Rows = dict[str, list[Outcome]]
+"""Outcomes as recorded, and in each context."""
 
 
 @cache
@@ -36,131 +37,172 @@ def trials(name: str) -> list[Trial]:
 
 
 @cache
-def examples(name: str, config: Config, use: str = "population") -> list[Example]:
+def examples(name: str, config: Config, use: str) -> list[Example]:
     """One set, prepared for a `population`, as each `patient`'s own, or only to `test`."""
     patients = {trial.person for trial in trials(name)} if use == "patient" else ()
     return prepare_all(trials(name), config, fitted=use != "test", patients=patients)
 
 
-def pooled(names: Sequence[str], config: Config, use: str = "population") -> list[Example]:
+def pooled(names: Sequence[str], config: Config, use: str = "test") -> list[Example]:
     return [example for name in names for example in examples(name, config, use)]
 
 
-def places(items: Sequence[Example | Outcome]) -> dict[str, int]:
-    """Each subject's place in their set, by number if the set numbers them and else by name."""
-    sets: dict[str, set[str]] = {}
-    for item in items:
-        sets.setdefault(item.set_name, set()).add(item.subject)
-
-    def order(name: str) -> tuple[int, str]:
-        return int(name.split()[-1]) if " " in name else 0, name
-
-    return {name: n for own in sets.values() for n, name in enumerate(sorted(own, key=order))}
-
-
-def is_held_out(place: int) -> bool:
+def held_out(items: Sequence[Example | Outcome]) -> set[str]:
     """Every third subject had no part in choosing features or settings."""
-    return place % 3 == 2
+    return {name for name, group in starter_making.groups(items).items() if group % 3 == 2}
 
 
-def show(label: str, outcomes: Sequence[Outcome]) -> None:
-    """For each set with falls and each task: sensitivity, specificity, timing and near-falls."""
-    for name, own in grouped(outcomes, "set_name").items():
-        for task, row in rates(own).items() if any(o.kind is Kind.FALL for o in own) else ():
-            counts = (
-                row[f"{n}_counts"] for n in ("sensitivity", "specificity", "near_falls_alarmed")
-            )
-            cells = [
-                f"{100 * hits / total:.1f} ({hits}/{total})" for hits, total in counts if total
-            ]
-            timing = row.get("median_lead_ms") or row.get("median_latency_ms") or 0
-            print(f"{label}: {name} {task} {' / '.join(cells)}, {timing:.0f} ms")
-    for line in wear.lines(wear.summary(outcomes)):
-        print(f"{label}: {line}", flush=True)
+def cells(outcomes: Sequence[Outcome]) -> str:
+    """For each task: sensitivity, specificity and near-falls with their counts, and the timing."""
+    text = []
+    for task, row in rates(outcomes).items():
+        counts = (row[f"{n}_counts"] for n in ("sensitivity", "specificity", "near_falls_alarmed"))
+        shares = [f"{100 * hits / total:.1f} ({hits}/{total})" for hits, total in counts if total]
+        timing = row.get("median_lead_ms") or row.get("median_latency_ms") or 0
+        text.append(f"{task} {' / '.join(shares)}, {timing:.0f} ms")
+    return "; ".join(text)
 
 
-def show_both(label: str, outcomes: Sequence[Outcome]) -> None:
-    place = places(outcomes)
-    show(f"{label}, all", outcomes)
-    show(f"{label}, held out", [o for o in outcomes if is_held_out(place[o.subject])])
+def show(label: str, rows: Rows) -> None:
+    """Each set with falls, and the wear, as recorded; then all staged trials in each context."""
+    for name, own in grouped(rows[RECORDED], "set_name").items():
+        if any(outcome.kind is Kind.FALL for outcome in own):
+            print(f"{label}: {name}: {cells(own)}")
+    for line in wear.lines(wear.summary(rows[RECORDED])):
+        print(f"{label}: {line}")
+    for name, outcomes in rows.items():
+        if name != RECORDED:
+            print(f"{label}: {name}: {cells(outcomes)}", flush=True)
 
 
-def scored(
-    profile: Profile | None, tested: Sequence[Example], how: Wear = AS_RECORDED
-) -> list[Outcome]:
+def show_both(label: str, rows: Rows) -> None:
+    show(f"{label}, all", rows)
+    held = held_out(rows[RECORDED])
+    show(
+        f"{label}, held out", {n: [o for o in own if o.subject in held] for n, own in rows.items()}
+    )
+
+
+def scored(profile: Profile | None, tested: Sequence[Example], how: Wear = AS_RECORDED) -> Rows:
     assert profile
-    return [score(profile, example, how) for example in tested]
+    return {RECORDED: [score(profile, example, how) for example in tested]}
+
+
+def in_context(
+    profile: Profile | None, tested: Sequence[Example], rows: Rows | None = None
+) -> Rows:
+    """The trials as recorded and in each context, added to any earlier `rows`."""
+    assert profile
+    rows = rows or defaultdict(list)
+    for example in tested:
+        made = context.in_contexts(example, profile.config.sample_rate_hz)
+        for name, each in (RECORDED, example), *made:
+            rows[name].append(score(profile, each, AS_RECORDED))
+    return rows
+
+
+def shipped(config: Config) -> None:
+    """A shipped starter on the sets that it never met, and on made-up mishaps."""
+    profile, label = starter_for(config), f"{config.preset} starter"
+    rows = in_context(profile, pooled(CLOSED, config))
+    show_both(label, rows)
+    falls = [o for o in rows[RECORDED] if o.set_name == "SFU" and o.kind is Kind.FALL]
+    for cause, own in grouped(falls, "activity").items():
+        print(f"{label}: SFU {cause}: {cells(own)}")
+    show(f"{label}, tFall", in_context(profile, pooled(["tfall"], config)))
+    mishaps = scored(profile, list(context.made_up(config.sample_rate_hz, 0)))[RECORDED]
+    for name, own in grouped(mishaps, "activity").items():
+        print(f"{label}: {name}: {cells(own)}")
+
+
+def own_examples(config: Config) -> list[Example]:
+    """What the starter for this chip learns from."""
+    ours = serving(config)
+    assert ours
+    return pooled([n for n in starter_making.CREDITS if n not in ours.unused], config, "population")
 
 
 def as_starter(fitted: fit.Fitted) -> Profile:
-    shipped = serving(fitted.config)
-    assert shipped
-    return fitted.profile(shifts=shipped.shifts)
+    """At the shipped starter's operating point."""
+    ours = serving(fitted.config)
+    assert ours
+    return fitted.profile(shifts=ours.shifts or Profile.load(ours.path).provenance["chosen_shifts"])
 
 
-def lean_starter() -> None:
-    """The shipped one on the closed sets. On the open sets, one made without the tested group."""
-    closed, known = pooled(CLOSED, LEAN, "test"), pooled(OPEN, LEAN)
-    outcomes, place = scored(starter_for(LEAN), closed), places(known)
-    for group in range(GROUPS):
-        fitted = fit.fit_population([e for e in known if place[e.subject] % GROUPS != group], LEAN)
-        tested = [e for e in known if place[e.subject] % GROUPS == group]
-        outcomes += scored(as_starter(fitted), tested)
-    show_both("lean starter", outcomes)
+def cross_validated(config: Config) -> None:
+    """A starter on its own sets: for each group of subjects, one that is made without them."""
+    rows = Rows()
+    for fitted, tested in starter_making.left_out(own_examples(config), config):
+        rows = in_context(as_starter(fitted), tested, rows)
+    show_both(f"{config.preset} starter, cross-validated", rows)
+
+
+def home() -> None:
+    shipped(HOME)
+    cross_validated(HOME)
+
+
+def sensors() -> None:
+    """`home`'s starter with a sensor that errs, is worn otherwise, or samples faster."""
     ways = {name: Wear(**error) for name, error in SENSOR_ERRORS.items()}
     for name, how in (ways | {"upside down, turned 45°": Wear(True, 45)}).items():
-        show(f"lean starter, {name}", scored(starter_for(LEAN), closed, how))
-    for config in (replace(LEAN, sample_rate_hz=rate) for rate in (250, 256)):
-        outcomes = scored(starter_for(config), pooled(CLOSED, config, "test"))
-        show(f"lean starter, {config.sample_rate_hz} Hz", outcomes)
+        show(f"home starter, {name}", scored(starter_for(HOME), pooled(CLOSED, HOME), how))
+    for config in (Config("home", rate) for rate in (250, 256)):
+        rows = scored(starter_for(config), pooled(CLOSED, config))
+        show(f"home starter, {config.sample_rate_hz} Hz", rows)
 
 
-def lean_trained() -> None:
-    """The three protocols, from a population of every set."""
-    known, own = pooled(CLOSED + OPEN, LEAN), pooled(STAGED, LEAN, "patient")
-    place, outcomes = places(known), {name: list[Outcome]() for name in protocols.PROTOCOLS}
-    strangers = {name: list[Outcome]() for name in ("patient", "adapted")}
-    for group in range(GROUPS):
-        fitted = fit.fit_population([e for e in known if place[e.subject] % GROUPS != group], LEAN)
-        tested = [e for e in known if place[e.subject] % GROUPS == group]
-        outcomes["unseen"] += scored(fitted.profile(), tested)
-        worn = [example for example in tested if example.setting is Setting.WEAR]
-        for subject in sorted({e.subject for e in own if place[e.subject] % GROUPS == group}):
-            for protocol in strangers:
-                for fold in protocols.folds_of(
-                    [e for e in own if e.subject == subject], protocol, 0
-                ):
-                    profile = fit.personalise(fitted, fold.patient).profile()
-                    outcomes[protocol] += scored(profile, fold.tested)
-                if is_held_out(place[subject]) and fold.patient:
-                    strangers[protocol] += scored(profile, worn)
-    for protocol, each in outcomes.items():
-        show_both(f"lean {protocol}", each)
-    for protocol, each in strangers.items():
-        show(f"lean {protocol}, held-out subjects' profiles on other people", each)
+def personal() -> None:
+    """`home`'s starter, personalised for each subject of the closed sets.
+
+    No subject gave both falls and wear, so some of the profiles also meet other people's wear.
+    """
+    population, own = starter.population(HOME), pooled(CLOSED, HOME, "patient")
+    worn = [e for e in pooled(WEAR[:3], HOME) if e.setting is Setting.WEAR]
+    strangers, held = held_out(worn), held_out(own)
+    worn = [example for example in worn if example.subject in strangers]
+    show("home starter, in that wear", scored(starter_for(HOME), worn))
+    for protocol in ("adapted", "patient"):
+        rows = Rows()
+        for subject in sorted({example.subject for example in own}):
+            for fold in protocols.folds_of([e for e in own if e.subject == subject], protocol, 0):
+                personalised = fit.personalise(population, fold.patient).profile()
+                profile = personalised if fold.patient else starter_for(HOME)
+                rows = in_context(profile, fold.tested, rows)
+            if subject in held and fold.patient:
+                rows[RECORDED] += scored(profile, worn)[RECORDED]
+        show(f"home {protocol}", rows)
 
 
-def plus_starter() -> None:
-    """The same as for `lean`, but of the open sets only the held-out subjects are tested."""
+def lean() -> None:
+    shipped(LEAN)
+    as_fitted = starter.population(LEAN).profile()
+    show("lean starter, without its shifts", scored(as_fitted, pooled(CLOSED, LEAN)))
+    cross_validated(LEAN)
+
+
+def plus() -> None:
+    """It is slow to fit, so of its own sets only the held-out subjects are tested."""
     config = Config("plus")
-    show_both("plus starter", scored(starter_for(config), pooled(CLOSED, config, "test")))
-    known = pooled(OPEN, config)
-    held = {subject for subject, place in places(known).items() if is_held_out(place)}
+    shipped(config)
+    known = own_examples(config)
+    held = held_out(known)
     fitted = fit.fit_population([e for e in known if e.subject not in held], config)
-    outcomes = scored(as_starter(fitted), [e for e in known if e.subject in held])
-    show("plus starter, held out", outcomes)
+    tested = [example for example in known if example.subject in held]
+    show("plus starter, held out", scored(as_starter(fitted), tested))
 
 
 def paper() -> None:
     """Each set on its own in three groups; then a MobiFall profile in wear."""
     config = Config("paper")
-    for name in STAGED:
-        show("paper unseen", evaluate(trials(name), config, "unseen", jobs=1, groups=3).outcomes)
-    profile = fit.fit_population(examples("mobifall", config), config).profile()
-    show("paper from MobiFall", scored(profile, pooled(WEAR, config, "test")))
+    for name in ("mobifall", "umafall", "sfu"):
+        outcomes = evaluate(trials(name), config, "unseen", jobs=1, groups=3).outcomes
+        show("paper unseen", {RECORDED: outcomes})
+    profile = fit.fit_population(examples("mobifall", config, "population"), config).profile()
+    show("paper from MobiFall", scored(profile, pooled(WEAR, config)))
 
 
-PARTS = {"starter": lean_starter, "trained": lean_trained, "plus": plus_starter, "paper": paper}
+PARTS = {part.__name__: part for part in (home, sensors, personal, lean, plus, paper)}
 
 if __name__ == "__main__":
     for part in sys.argv[2:] or PARTS:

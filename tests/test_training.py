@@ -11,7 +11,7 @@ from fallcore.evaluation.impact import impact_time
 from fallcore.evaluation.rates import Setting
 from fallcore.recordings import Kind, load_trials
 from fallcore.starters import STARTERS, starter_for
-from fallcore.training import fit, starter
+from fallcore.training import fit, starter, starter_making
 from fallcore.training.alarms import costs
 from fallcore.training.alarms.lessons import Lesson, drawn
 from fallcore.training.model import FloatSvm
@@ -127,7 +127,9 @@ def test_a_starters_two_files_agree_and_operating_points_are_ordered(shipped):
     population, profile = starter.population(config), Profile.load(shipped.path)
     shifts = shipped.shifts or profile.provenance["chosen_shifts"]
     assert population.profile(shifts=shifts).image() == profile.image()
-    credits = [credit for name, credit in starter.CREDITS.items() if name not in shipped.unused]
+    credits = [
+        credit for name, credit in starter_making.CREDITS.items() if name not in shipped.unused
+    ]
     assert profile.provenance["sources"] == credits
     assert not [
         name

@@ -1,4 +1,4 @@
-"""The shipped starters: profiles that work with no training. `training.starter` makes them."""
+"""The shipped starters: profiles that work with no training. See `training.starter_making`."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

@@ -64,16 +64,23 @@ class Budget:
 
 
 def within(outcomes: Sequence[Outcome], task: str, budget: Budget) -> float:
-    """The highest of `wear.SHIFTS` up to which `outcomes` keep to all three parts of `budget`."""
+    """The highest of `wear.SHIFTS` up to which `outcomes` keep to all three parts of `budget`.
+
+    A budget may allow only an alarm or two, and no two fits score quite alike. So each count is
+    the mean over the shifts within half a log-odds of it.
+    """
     kept = np.ones(len(wear.SHIFTS), bool)
+    per_day = {Setting.WEAR: budget.per_day, Setting.HANDLING: budget.per_day_handled}
     for setting in Setting:
-        own = [o for o in outcomes if o.kind is Kind.DAILY and o.setting is setting]
-        counts = np.reshape([getattr(o, task).shifted for o in own], (-1, len(kept)))
+        if not (own := [o for o in outcomes if o.kind is Kind.DAILY and o.setting is setting]):
+            continue
+        counts = np.array([getattr(outcome, task).shifted for outcome in own])
         if setting is Setting.STAGED:
-            kept &= (counts > 0).sum(axis=0) <= budget.staged_share * len(own)
-        elif own:
-            per_day = budget.per_day if setting is Setting.WEAR else budget.per_day_handled
-            kept &= counts.sum(axis=0) <= per_day * wear.days(own)
+            counts, allowed = counts > 0, budget.staged_share * len(own)
+        else:
+            allowed = per_day[setting] * wear.days(own)
+        near = np.abs(wear.SHIFTS - wear.SHIFTS[:, None]) <= 0.5
+        kept &= near @ counts.sum(axis=0) <= allowed * near.sum(axis=1)
     if not kept[0]:
         raise FallcoreError(f"no operating point keeps {ALARMS[task]} within its budget")
     return float(wear.SHIFTS[np.logical_and.accumulate(kept)][-1])

@@ -23,15 +23,17 @@ from .variation import Clip
 
 LEAD_UPS = (
     (0.27, 0.27, surroundings.out_of_a_walk),
-    (0.11, 0.25, surroundings.after_getting_up),
-    (0.10, 0.04, surroundings.from_a_seat),
+    (0.15, 0.20, surroundings.after_getting_up),
+    (0.09, 0.04, surroundings.from_a_seat),
 )
 """What may come before the moment, with its share of the copies of falls and of daily activity.
 Sitting down from a seat is much like falling from one, so few daily copies are given that."""
 FROM_RESET = 0.45
 """Of the other copies, this share starts with the recording, while the chip is still settling."""
 BEFORE_S = 7
-SLOWED_FALLS, SLOWED_DAILY, SLOWNESS = 0.22, 0.15, (1.15, 1.7)
+SLOWED_FALLS, SLOWED_DAILY, SLOWNESS = 0.28, 0.15, (1.15, 1.7)
+SLOWEST_WARNING = 1.5
+"""A fall that is slowed by more than this starts just as sitting down does."""
 VIGOUR = (0.6, 1.2)
 """For a fall that is not slowed, the power that the acceleration's length in g is raised to."""
 STRUGGLING, STRUGGLE_DEGREES = 0.4, (3, 48)
@@ -112,7 +114,7 @@ def of_fall(samples: Ints, impact_s: float, rate_hz: int, as_worn: bool, rng: Ge
     """The seconds around the impact. A copy that is `as_worn` keeps to how its wearer fell."""
     speed, changed = np.exp(rng.uniform(-0.15, 0.15)), 0 if as_worn else 1
     stumbles = rng.random() < STUMBLING * changed
-    slow = not stumbles and rng.random() < SLOWED_FALLS
+    slow, factor = not stumbles and rng.random() < SLOWED_FALLS, rng.uniform(*SLOWNESS)
     vigour = rng.uniform(*variation.OWN_VIGOUR if slow or stumbles or as_worn else VIGOUR)
     start_s = max(impact_s - rng.uniform(BEFORE_S - 2, BEFORE_S), -rng.random())
     end_s = min(len(samples) / rate_hz, impact_s + DETECTION_S * speed)
@@ -126,9 +128,9 @@ def of_fall(samples: Ints, impact_s: float, rate_hz: int, as_worn: bool, rng: Ge
     if stumbles:
         scene = _stumbling(scene, rng)
     if slow:
-        scene = surroundings.slowed(scene, rng, rng.uniform(*SLOWNESS))
+        scene = surroundings.slowed(scene, rng, factor)
     clip = _clip(_surrounded(scene, True, rng), True, as_worn, rng)
-    return replace(clip, warns=not (flails or stumbles))
+    return replace(clip, warns=not (flails or stumbles or (slow and factor > SLOWEST_WARNING)))
 
 
 def of_daily(

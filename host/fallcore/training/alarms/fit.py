@@ -67,27 +67,32 @@ RECIPES = (
 )
 """The predictor's, then the confirmer's."""
 _THOROUGH = Schedule(
-    steps=8000,
+    steps=10000,
     rate=0.055,
     noise=0.05,
     decay=3e-5,
     falls=64,
     runs=448,
-    searches=(0, 0.04, 0.08, 0.14, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75),
+    searches=(0, 0.02, 0.04, 0.07, *(n / 20 for n in range(2, 19))),
 )
 HOME_RECIPES = (
     replace(
         RECIPES[0],
         prices=Prices(0.5, 0.15, 0.01, made_up_falls=0.003, mishaps=0.4, by_subjects=0.9),
         schedule=replace(_THOROUGH, give_up=2.5),
+        own_prices=Prices(staged=0.8, wear=0.15, handling=0.01),
+        own_schedule=Schedule(steps=300, rate=0.01, noise=0.07, decay=3e-5, give_up=4),
+        boldness=0.5,
+        own_share=0.4,
     ),
     replace(
         RECIPES[1],
-        prices=Prices(0.85, 0.15, 0.2, made_up_falls=0.1, mishaps=0.15, by_subjects=1.2),
+        prices=Prices(0.7, 0.35, 0.3, made_up_falls=0.1, mishaps=0.15, by_subjects=1.2),
         schedule=replace(_THOROUGH, noise=0.08),
     ),
 )
-"""Copies in surroundings vary so much that they need less noise, and longer to learn."""
+"""Copies in surroundings vary so much that they need less noise, and longer to learn. A
+patient's own falls count for less than elsewhere: staged ones would narrow the models again."""
 MOST_MISHAPS, FALLS_PER_MISHAP = 600, 12
 """Each kind of mishap is made up once for every so many varied falls, up to a limit."""
 ADVICE_WEIGHTS = (0.5, 0.1)
