@@ -38,7 +38,8 @@ SETS = ("umafall", "ozdemir")
 LEAD_IN_S = 8
 SOFTEST = 0.6
 """Each fall is taken twice in each context: as hard as it was, and softer by up to this factor."""
-ROUNDING = 1 << starter.DROPPED_BITS
+ROUNDING = 32
+"""Shipped features are rounded to so many counts, which is 8 mg, to keep the file small."""
 
 
 @dataclass(frozen=True)
