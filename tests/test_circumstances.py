@@ -93,6 +93,7 @@ def test_the_direction_is_the_same_on_every_preset_however_late_the_verdict(pres
     for frames_later in (1, 2, 3):
         last = (int(svs.argmax()) // rate + 1 + frames_later) * rate - 1
         trailer = {"sequence": 0, "falls": 0, "time": last, "threshold": 256, "profile_id": 0}
+        trailer["features"] = [0] * len(config.design.confirmer)
         made = Record.build(config, history.rows(last), code=1 << frames_later, **trailer)
         said = Describer.shipped("waist")(made)
         assert (said["direction"], said["activity_before"]) == ("backward", "standing")

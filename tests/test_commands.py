@@ -119,7 +119,7 @@ def test_generate_is_reproducible_and_its_files_compile(fallcore, tmp_path):
         ("generate -o out --clock 1000", "too slow"),
         ("generate -o out --set window=65", "window must be one of 16, 32, 64, 128"),
         ("generate -o out --set colour=red", "unknown setting"),
-        ("generate -o out --board pi", "must be one of xupv5"),
+        ("generate -o out --board pi", "no board is called 'pi'"),
         ("run absent.csv", "absent.csv: No such file"),
         ("run a.csv --profile absent.json", "cannot read the profile"),
         ("train . -o out", "holds none of"),

@@ -85,7 +85,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _unwinding_on_sigterm():
             status = args.run(args) or 0
         # This comes last, so that a mistake still gives one line and no more.
-        if (preset := getattr(args, "fell_back_on", None)) and not getattr(args, "method", None):
+        preset = getattr(args, "fell_back_on", None)
+        if preset and not status and not getattr(args, "method", None):
             note(f"No --preset or fallcore.toml chose a chip, so this took `{preset}`.")
         return status
     except MismatchError as error:
