@@ -257,7 +257,7 @@ def test_left_is_told_from_right_when_the_labels_do():
         ("--method tsam --preset paper", "--preset is for the chip"),
         ("--method tsam --upside-down", "--upside-down is for the chip"),
         ("--variant paper --protocol unseen", "--variant needs --method"),
-        ("--protocol paper", "a preset needs --protocol"),
+        ("--protocol paper", "is for --preset paper"),
         ("", "a preset needs --protocol"),
     ],
 )
