@@ -47,6 +47,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "fallcore.training.evaluation": "fallcore.training.scoring.folds",
     "fallcore.training.imitation": "fallcore.training.own_svm.imitation",
     "fallcore.training.examples": "fallcore.training.preparation",
+    "fallcore.training.starter": "fallcore.training.starter_making",
     "fallcore.training.labels": (
         "fallcore.training.published.windows",
         "fallcore.training.threshold",
