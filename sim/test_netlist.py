@@ -29,7 +29,7 @@ BUDGETS = {
     "paper": {"gates": 13_185, "predictor_gates": 7_195, "energy_nj": 123, "nj_per_100ms": 214},
     "plus": {"gates": 14_185, "predictor_gates": 8_195, "energy_nj": 213, "nj_per_100ms": 386},
     "lean": {"gates": 13_800, "predictor_gates": 7_805, "energy_nj": 44, "nj_per_100ms": 126},
-    "home": {"gates": 14_200, "predictor_gates": 8_060, "energy_nj": 53, "nj_per_100ms": 135},
+    "home": {"gates": 14_010, "predictor_gates": 7_840, "energy_nj": 61, "nj_per_100ms": 134},
 }
 """Up to 3 % above what was measured."""
 

@@ -14,7 +14,7 @@ BUDGETS = {
     "paper": {"luts": 1357, "flip_flops": 906, "block_rams": 5, "multipliers": 2},
     "plus": {"luts": 1215, "flip_flops": 923, "block_rams": 8, "multipliers": 2},
     "lean": {"luts": 1159, "flip_flops": 891, "block_rams": 6, "multipliers": 2},
-    "home": {"luts": 1200, "flip_flops": 903, "block_rams": 8, "multipliers": 2},
+    "home": {"luts": 1196, "flip_flops": 901, "block_rams": 6, "multipliers": 2},
 }
 """LUTs and flip-flops have 3 % of room, since any edit moves a count by some 15 LUTs."""
 

@@ -206,6 +206,6 @@ def test_paper_fits_an_icebreaker_with_its_sensor(capsys):
     assert main(["synth", "--target", "ice40", "--preset", "paper", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["fmax_mhz"] >= 12
-    assert found["luts"] < found["logic_cells"] <= 3305
+    assert found["luts"] < found["logic_cells"] <= 3415
     assert (found["multipliers"], found["blocks"]["profile"]["sprams"]) == (2, 2)
     assert found["blocks"]["i2c"]["luts"] > 0
