@@ -17,7 +17,7 @@ from fallcore.training import fit, starter, starter_making
 from fallcore.training.examples import Example
 from fallcore.training.preparation import prepare_all
 from fallcore.training.scoring import context
-from fallcore.training.scoring.folds import AS_RECORDED, SENSOR_ERRORS, evaluate
+from fallcore.training.scoring.folds import AS_RECORDED, SENSOR_ERRORS
 from fallcore.training.scoring.trial import Wear, score
 from fallcore_golden.config import Config
 from fallcore_golden.profile import Profile
@@ -193,11 +193,8 @@ def plus() -> None:
 
 
 def paper() -> None:
-    """Each set on its own in three groups; then a MobiFall profile in wear."""
+    """It has no starter, so a profile from MobiFall meets the wear."""
     config = Config("paper")
-    for name in ("mobifall", "umafall", "sfu"):
-        outcomes = evaluate(trials(name), config, "unseen", jobs=1, groups=3).outcomes
-        show("paper unseen", {RECORDED: outcomes})
     profile = fit.fit_population(examples("mobifall", config, "population"), config).profile()
     show("paper from MobiFall", scored(profile, pooled(WEAR, config)))
 
