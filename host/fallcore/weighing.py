@@ -50,16 +50,23 @@ class Weighing:
     """All of them, with those that counted most first."""
 
 
+def score_per_log_odds(profile: Profile) -> list[float] | None:
+    """For each model, the score that stands for one log-odds, if the profile's training says."""
+    said = profile.provenance.get("score_per_log_odds")
+    if not isinstance(said, list) or len(said) != len(profile.models):
+        return None
+    return said if all(isinstance(unit, float) and unit > 0 for unit in said) else None
+
+
 def score_unit(profile: Profile, model: str) -> tuple[float, str]:
     """The counts in one unit of a model's score, and that unit's name.
 
     It is log-odds if the profile's training says how to get them. Otherwise it is the size of the
     bias, which is all that is left of the score far from every support vector.
     """
-    index, said = MODELS.index(model), profile.provenance.get("score_per_log_odds")
-    if isinstance(said, list) and len(said) == len(profile.models):
-        if isinstance(said[index], float) and said[index] > 0:
-            return said[index], "log-odds"
+    index = MODELS.index(model)
+    if said := score_per_log_odds(profile):
+        return said[index], "log-odds"
     bias = abs(profile.models[index].bias) << SCORE_FRACTION
     return (bias, "times its bias") if bias else (1, "counts")
 

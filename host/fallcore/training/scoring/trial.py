@@ -25,6 +25,7 @@ from ...evaluation.impact import DETECTION_S, PREDICTION_S
 from ...evaluation.rates import Alarms, Outcome, Playing
 from ...evaluation.wear import SHIFTS
 from ...recordings import Kind
+from ...weighing import score_per_log_odds
 from ..examples import BLOCK, Example, led_in
 
 NEVER = -1e3
@@ -75,12 +76,8 @@ def _shifted(
 
 
 def score_units(profile: Profile) -> list[float]:
-    """For each model, the score that stands for one log-odds."""
-    said = profile.provenance.get("score_per_log_odds")
-    if isinstance(said, list) and len(said) == len(profile.models):
-        if all(isinstance(unit, float) and unit > 0 for unit in said):
-            return said
-    return [USUAL_SCORE_PER_LOG_ODDS] * len(profile.models)
+    """For each model, the score that stands for one log-odds, or else the usual one."""
+    return score_per_log_odds(profile) or [USUAL_SCORE_PER_LOG_ODDS] * len(profile.models)
 
 
 def _stream(profile: Profile, samples: Ints, wear: Wear) -> tuple[list[Event], Floats, Floats]:
