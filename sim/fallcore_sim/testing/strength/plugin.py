@@ -32,7 +32,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add = parser.getgroup("strength", "the suite's strength").addoption
     add("--mutate", action="store_true", help="inject faults, and count those that a test catches")
     add("--mutants", type=int, help="inject this many into each design, in place of its own number")
-    add("--mutant-seed", type=int, default=1219, help="draws the faults")
+    add("--mutant-seed", type=int, default=1220, help="draws the faults")
     add("--only-mutants", type=int, nargs="+", help="try only these")
     add("--rtl-coverage", action="store_true", help="report each core's line and toggle coverage")
     add("--design", nargs="+", choices=[design.name for design in DESIGNS], help="default: each")
