@@ -107,7 +107,10 @@ def trace_figure(
     _loudness(frames, time, signals.svs / SVS_ONE, profile.threshold / SVS_ONE)
     for end, code in zip(ends, trace.codes, strict=True):
         _frame(frames, end, code & 1)
-    for end, counts in zip(ends[trace.candidates], trace.confirm_scores, strict=False):
+    verdicts = dict(zip(ends[trace.candidates], trace.confirm_scores, strict=False))
+    for end, counts in verdicts.items():
+        if any(abs(other - end) < 2.5 and higher > counts for other, higher in verdicts.items()):
+            continue  # candidates come in runs, and their labels would overlap
         text = f"confirmer\n{counts / score_unit(profile, 'confirmer')[0]:+.2f} "
         place = frames.get_xaxis_transform()
         frames.text(end, 0.95, text, transform=place, ha="right", va="top", fontsize="x-small")
