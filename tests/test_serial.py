@@ -229,9 +229,11 @@ def test_the_patients_profile_returns_after_a_reset_brings_up_another(cable, fal
 
 @pytest.mark.slow
 def test_a_recording_is_checked_through_the_bridge(cable, alerts):
+    cable.chip.flash.data = replace(PROFILE, threshold=1).image()  # it boots as the test starts
+    cable.chip.design.reset()
+    cable.chip.design.wait(0.05)
     with connect("serial:port") as chip:
         chip.load(ANOTHER)
-        cable.chip.flash.data = replace(PROFILE, threshold=1).image()  # it boots as the test starts
         cable.bytes_per_fault = 1000
         checked = check(chip, PROFILE, [CLIP])
     assert checked.events == GoldenChip(CONFIG, PROFILE).feed(CLIP).events

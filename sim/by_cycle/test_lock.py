@@ -35,7 +35,7 @@ def model(now, was):
         now.o_write, now.o_space, now.o_address = now.i_write, now.i_space, now.i_address
         now.o_write_data, now.i_read_data = now.i_write_data, now.o_read_data
         yield
-        now.refused += refusing
+        now.refused = (now.refused + refusing) % (1 << 16)
         cycle += 1
         tick = cycle % TICK_CYCLES == 0
         open_ticks = max(open_ticks - tick, 0)
@@ -72,6 +72,9 @@ def surroundings(now, rng):
             yield from hold(1, PRESS_CYCLES)
             yield from hold(0, rest)
     yield from hold(1, 2 * OPEN_CYCLES)  # the button sticks
+    now.i_valid, now.i_write, now.i_space, now.i_address = 1, 1, 1, 0
+    for _ in range(1 << 16):  # refused writes, until their count has been all the way round
+        yield
 
 
 @cache
@@ -85,3 +88,4 @@ def test_the_lock_among_presses_falls_and_writes():
     script.check()
     assert np.count_nonzero(np.diff(script["locked"])) > 20
     assert script["locked"][-OPEN_CYCLES // 2 :].all()
+    assert len(set(script["refused"])) == 1 << 16
