@@ -12,7 +12,7 @@ from fallcore_sim.testing.chips import is_preset
 from fallcore_sim.testing.faults import clips, state, wire
 
 SEEDS = 56
-"""For each of nine scenarios and three presets: 1,512 runs."""
+"""For each of nine scenarios and four presets: 2,016 runs."""
 
 MUST_REACH = {
     "reset_at_any_cycle": {"reset while storing"},
