@@ -65,6 +65,14 @@ def test_identity_after_reset(rig, period):
     assert not rig.bench.level(Probe.IRQ)
 
 
+def test_a_command_is_not_taken_for_the_check_of_the_word_that_was_fetched_ahead(rig):
+    command = int.from_bytes(protocol.write_registers(Register.IRQ_MASK, 5)[:2])
+    rig.host.load(replace(rig.profile, threshold=~command & 0xFFFF))
+    rig.host.read(Register.PROFILE_ID_LOW)  # THRESHOLD comes next, and stays in the shift register
+    rig.host.write(Register.IRQ_MASK, 5)
+    assert rig.host.read(Register.IRQ_MASK) == 5
+
+
 def test_a_cut_upload_changes_nothing_and_shows(rig):
     _, host = rig.arm()
     whole = protocol.write_profile(0, rig.other.image())
