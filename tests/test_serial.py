@@ -88,15 +88,6 @@ def cable(compiler, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def fallcore(capsys):
-    def run(line):
-        assert main([*line.split(), "--json"]) == 0
-        return [json.loads(line) for line in capsys.readouterr().out.splitlines()]
-
-    return run
-
-
-@pytest.fixture
 def alerts(fallcore):
     return lambda: [alert["kind"] for alert in fallcore("monitor --once")]
 

@@ -1,6 +1,5 @@
 """The commands against a board that `sim serve` runs, and against its locked bridge."""
 
-import json
 import signal
 import subprocess
 import sys
@@ -43,15 +42,6 @@ def board():
         yield board
         stop.set()
         thread.join()
-
-
-@pytest.fixture
-def fallcore(capsys):
-    def run(line):
-        assert main([*line.split(), "--json"]) == 0
-        return [json.loads(line) for line in capsys.readouterr().out.splitlines()]
-
-    return run
 
 
 def test_a_locked_bridge_says_so_and_still_carries_a_fall(board, fallcore, capsys):
